@@ -231,7 +231,7 @@ def test_a_tighter_target_only_adds_points(path):
 KILLED_STUDY = """
 import os, sys, time
 import openturns as ot, otprojis
-from otprojis.model import pacing
+from otprojis.model.running import pacing
 pacing._CHUNK_SECONDS = 0.003  # so that kills often fall on a write
 log = os.open(sys.argv[1] + ".calls", os.O_WRONLY | os.O_CREAT | os.O_APPEND)
 def model(x):

@@ -17,7 +17,7 @@ from otprojis.core.batch import Stopped
 from otprojis.core.sampler import log_output
 from otprojis.model.evaluator import Evaluator
 from otprojis.model.limit_state import LimitState
-from otprojis.model.pacing import SamplePace, TimedPace
+from otprojis.model.running.pacing import SamplePace, TimedPace
 
 DRAW = draw(200)
 BAD = DRAW.points[:, 1] > 1.5

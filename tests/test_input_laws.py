@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from otprojis.model.transform import InputTransform
+from otprojis.model.inputs.transform import InputTransform
 
 SCORES = np.linspace(-12, 12, 49)
 

@@ -10,8 +10,8 @@ import openturns as ot
 
 from ..core.arrays import Array
 from ..distributions.arguments import as_sample
-from ..model.quantiles import bounds
-from ..model.transform import InputTransform
+from ..model.inputs.quantiles import bounds
+from ..model.inputs.transform import InputTransform
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,14 @@ import numpy as np
 
 from ..core.arrays import Array, Indices
 from ..core.batch import Stopped
-from .chunks import Chunk, Job
-from .dispatch import Dispatch, Meter
-from .functions import is_parallel, takes_samples
+from .events.functions import is_parallel, takes_samples
 from .gradients import AnalyticGradient
 from .limit_state import LimitState
-from .pacing import Pace, SamplePace, TimedPace
-from .workers import Workers, open_workers
+from .running.chunks import Chunk, Job
+from .running.dispatch import Dispatch, Meter
+from .running.executors import open_workers
+from .running.pacing import Pace, SamplePace, TimedPace
+from .running.workers import Workers
 
 
 class Limits:

@@ -1,12 +1,18 @@
 """What the user's model, or their checkpoint, can do wrong."""
 
+import re
+import traceback
 from collections.abc import Sequence
 
 from ..core.arrays import Array
-from .chunks import is_fatal, is_wrong_shape, summary
 
 _ADVICE = 'To go on past such runs, call setFailedRunPolicy with "failure" or "safe".'
 _SHOWN_INPUTS = 20
+# How OpenTURNS words a result of the wrong shape.
+_WRONG_SHAPE = re.compile(
+    r"Output point has incorrect dimension|Python Function returned a sequence|Output value for .* is not a"
+    r"|return value is not a sequence"
+)
 
 
 class ModelEvaluationError(RuntimeError):
@@ -25,6 +31,30 @@ class ModelEvaluationError(RuntimeError):
 
 class CheckpointError(RuntimeError):
     """A checkpoint is from another study or a newer version, damaged, or in use. It was left as it is."""
+
+
+class RemoteError(Exception):
+    """The summary of an exception on a worker, and its traceback."""
+
+    @classmethod
+    def of(cls, error: BaseException) -> "RemoteError":
+        return cls(summary(error), "".join(traceback.format_exception(error)))
+
+    def __str__(self) -> str:
+        return "\n" + self.args[1]
+
+
+def summary(error: BaseException) -> str:
+    return error.args[0] if isinstance(error, RemoteError) else f"{type(error).__name__}: {error}"
+
+
+def is_wrong_shape(error: BaseException) -> bool:
+    return _WRONG_SHAPE.search(summary(error)) is not None
+
+
+def is_fatal(error: BaseException) -> bool:
+    """Whether the model is wrongly written, so that no policy should pass over the error."""
+    return is_wrong_shape(error) or "Errors found when parsing expression" in summary(error)
 
 
 def describe_point(names: Sequence[str], point: Array) -> str:

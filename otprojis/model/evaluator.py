@@ -11,17 +11,17 @@ import openturns as ot
 from ..core.arrays import Array, Indices
 from ..core.batch import Batch, Draw, Stopped
 from .caller import Caller, Limits
-from .chunks import Chunk, is_fatal
-from .conditions import Junction
-from .dispatch import Meter
-from .errors import failed_run
+from .errors import failed_run, is_fatal
+from .events.conditions import Junction
 from .gradients import AnalyticGradient, differences
 from .interrupts import interruptible, note_interrupt
-from .ledger import Entry, FileLedger, Ledger
 from .limit_state import LimitState
 from .margins import Margins
+from .record.ledger import Entry, FileLedger, Ledger
+from .running.chunks import Chunk
+from .running.dispatch import Meter
+from .running.executors import check_executor
 from .verification import verify
-from .workers import check_executor
 
 __all__ = ["FAILED_RUN_POLICIES", "Evaluator", "check_executor"]
 

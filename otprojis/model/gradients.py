@@ -8,7 +8,7 @@ import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array
-from .functions import has_analytic_gradient
+from .events.functions import has_analytic_gradient
 from .interrupts import call_guarded
 from .limit_state import LimitState
 

@@ -6,10 +6,10 @@ from typing import Any
 import openturns as ot
 
 from .compat import shared_python_models
-from .conditions import Condition, Part, Threshold
-from .events import EventReader, has_several_parts
-from .pipeline import Pipeline
-from .transform import InputTransform
+from .events.conditions import Condition, Part, Threshold
+from .events.pipeline import Pipeline
+from .events.reader import EventReader, has_several_parts
+from .inputs.transform import InputTransform
 
 __all__ = ["LimitState", "Threshold"]
 

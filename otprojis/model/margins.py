@@ -4,9 +4,9 @@ import numpy as np
 
 from ..core.arrays import Array, Indices, Mask
 from ..core.batch import Batch, Draw
-from .conditions import Junction, Part, Threshold
 from .errors import describe_point
-from .gauges import Gauge, calibrate
+from .events.conditions import Junction, Part, Threshold
+from .events.gauges import Gauge, calibrate
 from .limit_state import LimitState
 
 # Vectorised models round their last bits differently with the size of the sample. Dropping those bits keeps

@@ -3,11 +3,11 @@
 import numpy as np
 
 from .caller import Caller
-from .chunks import summary
-from .dispatch import Meter
-from .ledger import FileLedger
+from .errors import summary
 from .limit_state import LimitState
-from .study import agree
+from .record.ledger import FileLedger
+from .record.study import agree
+from .running.dispatch import Meter
 
 _FREE = Meter(check=lambda: None, spend=lambda calls: None)  # these calls are no part of the study
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array, Mask
 from ..core.outcome import Weighted
-from ..model.transform import InputTransform
+from ..model.inputs.transform import InputTransform
 from .sensitivity import Sensitivity, sensitivity
 
 

@@ -17,7 +17,7 @@ from ..core.analysis.sums import group_weights, total_and_variance
 from ..core.arrays import Array
 from ..core.outcome import Weighted
 from ..model.compat import implementation
-from ..model.marginals import law_identity
+from ..model.inputs.marginals import law_identity
 
 # Above this many inputs the correlations of a normal law or copula, tens of thousands, are left out.
 MOST_CORRELATED_INPUTS = 200

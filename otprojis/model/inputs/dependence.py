@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 from .families import score, student
 
 _STEP = 1e-4  # of the differences that stand for the derivative of a map

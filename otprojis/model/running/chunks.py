@@ -1,21 +1,14 @@
 """Calling the model on one chunk of points, here or on a worker."""
 
-import re
 import time
-import traceback
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..core.arrays import Array
-from .interrupts import interruptible
-
-# How OpenTURNS words a result of the wrong shape.
-_WRONG_SHAPE = re.compile(
-    r"Output point has incorrect dimension|Python Function returned a sequence|Output value for .* is not a"
-    r"|return value is not a sequence"
-)
+from ...core.arrays import Array
+from ..errors import RemoteError
+from ..interrupts import interruptible
 
 
 @dataclass(frozen=True)
@@ -38,31 +31,7 @@ class Chunk:
 
     def portable(self) -> "Chunk":
         """With stand-ins for the exceptions, which may not survive pickling."""
-        return replace(self, errors={row: _RemoteError.of(error) for row, error in self.errors.items()})
-
-
-class _RemoteError(Exception):
-    """The summary of an exception on a worker, and its traceback."""
-
-    @classmethod
-    def of(cls, error: BaseException) -> "_RemoteError":
-        return cls(summary(error), "".join(traceback.format_exception(error)))
-
-    def __str__(self) -> str:
-        return "\n" + self.args[1]
-
-
-def summary(error: BaseException) -> str:
-    return error.args[0] if isinstance(error, _RemoteError) else f"{type(error).__name__}: {error}"
-
-
-def is_wrong_shape(error: BaseException) -> bool:
-    return _WRONG_SHAPE.search(summary(error)) is not None
-
-
-def is_fatal(error: BaseException) -> bool:
-    """Whether the model is wrongly written, so that no policy should pass over the error."""
-    return is_wrong_shape(error) or "Errors found when parsing expression" in summary(error)
+        return replace(self, errors={row: RemoteError.of(error) for row, error in self.errors.items()})
 
 
 def run_chunk(job: Job, rows: Array, halt: bool) -> Chunk:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..core.arrays import Array, Indices, Mask
+from ...core.arrays import Array, Indices, Mask
 
 _COMPARISONS = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
 _OPPOSITES = {">": "<=", ">=": "<", "<": ">=", "<=": ">"}

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..core.arrays import Array
-from .compat import python_model, wrapped_evaluation
+from ...core.arrays import Array
+from ..compat import python_model, wrapped_evaluation
+from ..interrupts import call_guarded
 from .functions import content_key, field_steps, leaves, look_into
-from .interrupts import call_guarded
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 import openturns as ot
 
-from .compat import implementation, saved_content, shared_python_models, wrapped_evaluation
+from ..compat import implementation, saved_content, shared_python_models, wrapped_evaluation
 
 # The classes by which othpc and otwrapy spread a sample over many jobs.
 _PARALLEL_WRAPPERS = ("SubmitFunction", "Parallelizer")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..core.arrays import Array, Mask
+from ...core.arrays import Array, Mask
+from ..limit_state import LimitState
 from .checkpoint import Arrays
-from .limit_state import LimitState
 
 _WITNESSES = 12  # points at which the input law is recorded
 _LAW_TOLERANCE = 1e-6

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Indices
-from .compat import implementation
+from ...core.arrays import Array, Indices
+from ..compat import implementation
 from .families import COSTLY, FAMILIES, MAX_SCORE, Form, Kernel, normal
 from .quantiles import Atoms, LawKernel, bounds, form_of, scores_of
 from .table import Table

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..core.arrays import Array, Mask, Rng
+from ...core.arrays import Array, Mask, Rng
 from .families import FAMILIES, MAX_SCORE, Form, by_tail, score, truncated_score
 
 _RELIABLE_TAIL = 1e-6  # OpenTURNS solves for a quantile to an absolute 1e-12 or so

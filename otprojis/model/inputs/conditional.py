@@ -7,7 +7,7 @@ import numpy as np
 import openturns as ot
 from scipy import spatial, special
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 from .dependence import Dependence
 from .quantiles import bisect, bounds
 

@@ -9,10 +9,10 @@ from concurrent.futures import Future
 from functools import cached_property
 from typing import Any
 
-from ..core.arrays import Array
+from ...core.arrays import Array
+from ..errors import ModelEvaluationError
+from ..interrupts import note_interrupt
 from .chunks import Chunk, Job, run_chunk
-from .errors import ModelEvaluationError
-from .interrupts import note_interrupt
 
 # For an executor that does not tell its size: a count to size the chunks, and enough of them to fill most.
 _GUESSED_WORKERS, _BLIND_WINDOW = 16, 512
@@ -24,15 +24,6 @@ _KEPT_MODELS = 4  # on a worker, for as many studies sharing it
 _own: dict[tuple[str, int], dict[str, Job]] = {}
 _received: dict[str, dict[str, Job]] = {}
 _receiving = threading.Lock()
-
-
-def check_executor(executor: Any) -> None:
-    if executor is not None and (
-        isinstance(executor, type) or not callable(getattr(executor, "submit", None))
-    ):
-        raise TypeError(
-            f"The executor must be a concurrent.futures.Executor, a Dask Client or None, not {executor!r}."
-        )
 
 
 class Workers:
@@ -60,7 +51,7 @@ class Workers:
         """Release the model. The executor is the user's, and stays open."""
 
 
-class _Pool(Workers):
+class Pool(Workers):
     """Threads share the model. Other workers ask for it once, and keep it."""
 
     def __init__(self, jobs: dict[str, Job], executor: Any) -> None:
@@ -87,16 +78,6 @@ class _Pool(Workers):
     @cached_property
     def _parcel(self) -> bytes:
         return pack(self._jobs)
-
-
-def open_workers(jobs: dict[str, Job], executor: Any) -> Workers:
-    if executor is None:
-        return Workers(jobs)
-    if not hasattr(executor, "register_plugin"):
-        return _Pool(jobs, executor)
-    from .cluster import Cluster
-
-    return Cluster(jobs, executor)
 
 
 def pack(jobs: dict[str, Job]) -> bytes:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..core.arrays import Array
+from ...core.arrays import Array
+from ..compat import implementation
 from . import dependence
-from .compat import implementation
 from .conditional import Scored, conditional_map
 from .marginals import Marginals
 

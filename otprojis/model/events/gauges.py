@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 from .conditions import Threshold
 
 _LEAST_DISTINCT = 20  # values, to tell the shape of a tail

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.arrays import Array, Indices, Mask
-from ..core.batch import Draw
-from ..core.laws.storage import law_from_arrays, law_to_arrays
+from ...core.arrays import Array, Indices, Mask
+from ...core.batch import Draw
+from ...core.laws.storage import law_from_arrays, law_to_arrays
+from ..limit_state import LimitState
 from . import study
 from .checkpoint import Arrays, CheckpointFile
-from .limit_state import LimitState
 
 _SAME_POINT = 1e-7  # BLAS rounds differently with another number of threads, and the fits amplify it
 _DRAWN = ("level", "estimation")

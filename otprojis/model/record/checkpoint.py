@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .errors import CheckpointError
+from ..errors import CheckpointError
 
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"OTPJ", "big")

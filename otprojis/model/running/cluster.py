@@ -5,7 +5,7 @@ import uuid
 from contextlib import suppress
 from typing import Any
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 from .chunks import Chunk, Job
 from .workers import Workers, pack, work
 

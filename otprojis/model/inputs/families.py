@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..core.arrays import Array
+from ...core.arrays import Array
 
 Kernel = Callable[..., Array]
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from .compat import implementation, subdomains
+from ..compat import implementation, subdomains
 from .conditions import Condition, Part, Threshold, join
 from .pipeline import Pipeline, PipelineBuilder, Source
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..core.arrays import Array
-from .compat import implementation, right_function
+from ...core.arrays import Array
+from ..compat import implementation, right_function
 from .conditions import Condition, Threshold, join
 from .domains import Excursion, Reader, Vector, interval_bounds, read_threshold
 from .functions import look_into

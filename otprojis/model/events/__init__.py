@@ -1,0 +1,1 @@
+"""An event as parts, thresholds, and the functions behind them."""

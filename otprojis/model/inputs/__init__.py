@@ -1,0 +1,1 @@
+"""An input law as a map from standard normal points."""
