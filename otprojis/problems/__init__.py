@@ -8,7 +8,7 @@
 
 from collections.abc import Callable
 
-from . import _applied, _geometric
+from . import _applied, _dynamics, _geometric, _structures, _systems
 from ._problem import EventProblem, ExpectationProblem
 
 __all__ = ["get", "names"]
@@ -31,6 +31,19 @@ _BUILDERS: dict[str, Callable[[str], EventProblem | ExpectationProblem]] = {
     "decay10000": lambda name: _geometric.decay(name, 10_000, index=4.0),
     "four-branch": _geometric.four_branch,
     "cantilever": _applied.cantilever,
+    "pulse": _structures.pulse,
+    "truss": _structures.truss,
+    "oscillator8": _structures.two_masses,
+    "slope": _structures.slope,
+    "linear_sdof": _dynamics.linear,
+    "bouc_wen": _dynamics.bouc_wen,
+    "duffing": _dynamics.duffing,
+    "uncertain_sdof": _dynamics.uncertain,
+    "grid": _systems.grid,
+    "project": _systems.project,
+    "claims": _systems.claims,
+    "outcrossing": _systems.outcrossing,
+    "three_of_eight": _systems.three_of_eight,
     "banana": lambda name: _geometric.banana(name, 100),
     "asian": lambda name: _applied.asian(name, 100),
 }
@@ -58,9 +71,15 @@ def get(name: str) -> EventProblem | ExpectationProblem:
     Returns
     -------
     problem
-        It has ``getName()`` and ``getDimension()``. An event adds ``getEvent()`` and ``getProbability()``;
-        an integral adds ``getRandomVector()`` and ``getExpectation()``. Answers come from a closed form or
-        a quadrature, except those of ``"bar200"`` (known to 0.7%) and ``"oscillator200"`` (0.2%).
+        It has ``getName()`` and ``getDimension()``. An integral adds ``getRandomVector()`` and
+        ``getExpectation()``. An event adds ``getEvent()``, ``getProbability()`` and ``getScalarEvent()``:
+        the same event on a model that returns only the deciding margin, in place of every part.
+
+    Notes
+    -----
+    Answers come from a closed form or a quadrature, or else from a long simulation. The least precise are
+    those of ``"uncertain_sdof"`` (3%), ``"bouc_wen"`` (2%), ``"duffing"`` (1.5%), ``"project"`` (1%) and
+    ``"bar200"`` (0.7%).
     """
     if name not in _BUILDERS:
         raise ValueError(f"there is no problem named {name!r}; the names are {', '.join(_BUILDERS)}")

@@ -1,6 +1,6 @@
-"""A function of standard normal points and its known answer, presented as OpenTURNS objects."""
+"""A function of arrays and its known answer, presented as OpenTURNS objects."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,12 +9,21 @@ import openturns as ot
 
 from ..core.arrays import Array
 
-# (n, d) standard points -> (n,). Made of module-level functions and `partial`, so that it can be pickled.
+# (n, d) points -> (n,) or (n, m). Made of module-level functions and `partial`, so that it can be pickled.
 ArrayFunction = Callable[[Array], Array]
 
 
-def _as_column(function: ArrayFunction, points: Any) -> Array:
-    return function(np.asarray(points, dtype=float))[:, None]
+def _as_columns(function: ArrayFunction, points: Any) -> Array:
+    values = function(np.asarray(points, dtype=float))
+    return values[:, None] if values.ndim == 1 else values
+
+
+def output_of(function: ArrayFunction, inputs: ot.Distribution, names: Sequence[str]) -> ot.RandomVector:
+    """A new model with no gradient, applied to the inputs."""
+    model = ot.PythonFunction(inputs.getDimension(), len(names), func_sample=partial(_as_columns, function))
+    model.setInputDescription(inputs.getDescription())
+    model.setOutputDescription(list(names))
+    return ot.CompositeRandomVector(model, ot.RandomVector(inputs))
 
 
 class _Problem:
@@ -35,11 +44,11 @@ class _Problem:
         """The number of inputs."""
         return self._dimension
 
+    def _inputs(self) -> ot.Distribution:
+        return ot.JointDistribution([ot.Normal()] * self._dimension)
+
     def _output(self) -> ot.CompositeRandomVector:
-        model = ot.PythonFunction(self._dimension, 1, func_sample=partial(_as_column, self._function))
-        inputs = ot.JointDistribution([ot.Normal()] * self._dimension)
-        model.setInputDescription(inputs.getDescription())
-        return ot.CompositeRandomVector(model, ot.RandomVector(inputs))
+        return output_of(self._function, self._inputs(), ["y0"])
 
 
 class EventProblem(_Problem):
@@ -48,6 +57,10 @@ class EventProblem(_Problem):
     def getEvent(self) -> ot.ThresholdEvent:
         """The event, on a new model whose call counter starts at zero."""
         return ot.ThresholdEvent(self._output(), ot.GreaterOrEqual(), 0.0)
+
+    def getScalarEvent(self) -> ot.ThresholdEvent:
+        """The same event on a model with one output, which hides any parts."""
+        return self.getEvent()
 
     def getProbability(self) -> float:
         """The probability of the event."""
