@@ -1,37 +1,67 @@
 """The calibration benchmark is only as good as the exact answers of its random problems."""
 
-import runpy
-from pathlib import Path
-
 import numpy as np
+import openturns as ot
 import pytest
-from scipy import optimize
+from benchmarking import load
+from scipy import integrate, stats
 
-_MODULE = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "families.py"))
-FAMILIES, draw_problem = _MODULE["FAMILIES"], _MODULE["draw_problem"]
+families = load("calibration.families")
 
-SIZE = 100_000
-PROBABILITY, INDEX = 0.05, 1.645
-
-
-def assert_frequency(failed, probability):
-    assert abs(failed.mean() - probability) < 4.5 * np.sqrt(probability * (1 - probability) / len(failed))
+SIZE, PROBABILITY = 40_000, 0.08
 
 
-@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.__name__)
-def test_the_tail_of_a_family_agrees_with_monte_carlo(family):
-    for seed in range(6):  # a family draws its variant too
-        rng = np.random.default_rng(seed)
-        shape = family(12, INDEX, rng)
-        level = optimize.brentq(lambda t, tail=shape.tail: tail(t) - PROBABILITY, -100, 100, xtol=1e-6)
-        assert_frequency(shape.value(rng.standard_normal((SIZE, shape.rank))) >= level, PROBABILITY)
+def sample(problem, size):
+    if "physical" in problem.description:
+        ot.RandomGenerator.SetSeed(0)
+        return np.array(problem.inputs.getSample(size))
+    return np.random.default_rng(0).standard_normal((size, problem.inputs.getDimension()))
 
 
-def test_hiding_and_warping_a_family_keep_its_probability():
-    rng, checked = np.random.default_rng(0), 0
-    for problem in map(draw_problem, range(100)):
-        if problem.probability > 1e-3 and problem.dimension <= 50:
-            outputs = problem.output(rng.standard_normal((SIZE, problem.dimension)))
-            assert_frequency(outputs >= problem.threshold, problem.probability)
-            checked += 1
-    assert checked >= 5
+def fails(problem, points):
+    return (problem.output(points) >= problem.thresholds).sum(axis=1) >= problem.at_least
+
+
+@pytest.mark.parametrize("family", families.RECIPES)
+def test_the_answer_agrees_with_monte_carlo_at_a_mild_threshold(family):
+    for seed in range(4):  # a family draws its variant too
+        problem = families.draw_problem(family, seed, PROBABILITY)
+        assert problem.probability == pytest.approx(PROBABILITY)
+        frequency = fails(problem, sample(problem, SIZE)).mean()
+        assert abs(frequency - PROBABILITY) < 4.5 * np.sqrt(PROBABILITY * (1 - PROBABILITY) / SIZE)
+
+
+@pytest.mark.parametrize("family", families.RECIPES)
+def test_a_rare_problem_is_repeatable_whatever_the_batch(family):
+    problem, again = (families.draw_problem(family, 7) for _ in range(2))
+    low, high = families.RECIPES[family].probabilities
+    assert low <= problem.probability == again.probability <= high
+    points = sample(problem, 5)
+    one_by_one = np.vstack([again.output(point[None]) for point in points])
+    assert problem.output(points) == pytest.approx(one_by_one, rel=1e-9)
+
+
+def test_convolution_keeps_its_accuracy_far_in_the_tail():
+    shape = families.physical._sum(ot.Gamma(2.0, 1.0), [(ot.Exponential(0.5), 0.5)] * 9)
+    assert shape.tail(stats.gamma(11).isf(1e-8)) == pytest.approx(1e-8, rel=5e-3)
+
+
+@pytest.mark.parametrize(("bend", "level"), [(-0.6, 2.0), (0.15, 7.0)])
+def test_laplace_inversion_keeps_its_accuracy_far_in_the_tail(bend, level):
+    def integrand(square):
+        return stats.chi2.pdf(square, 10) * stats.norm.sf(level - bend * square / 2)
+
+    exact = integrate.quad(integrand, 0, 200, epsabs=0)[0]
+    assert exact < 1e-3
+    assert families.deceptive._saddle_tail(np.full(10, bend), level) == pytest.approx(exact, rel=1e-6)
+
+
+def test_the_field_keeps_its_accuracy_far_in_the_tail():
+    matrix, tail = families.systems._markov_field(2, np.random.default_rng(0))
+    memory, innovation = matrix[:, 1]
+
+    def integrand(first):
+        return stats.norm.pdf(first) * stats.norm.cdf((6 - memory * first) / innovation)
+
+    exact = stats.norm.sf(6) + integrate.quad(integrand, 6, 12, epsabs=0)[0]
+    assert tail(6.0) == pytest.approx(exact, rel=1e-6)

@@ -1,20 +1,14 @@
-"""Regenerate the table and the figures of docs/published.md.
+"""The table of docs/published.md."""
 
-    python benchmarks/published.py [--repetitions 500] [--only table|figures] [--docs docs]
-
-The study is El Masri, Morio and Simatos, Computo, 2024.
-"""
-
-import argparse
 import re
 from pathlib import Path
 
 import numpy as np
-from published_cases import CASES, Case
-from published_figures import draw_cross_entropy, draw_fits
-from published_laws import Target
 
 from otprojis.core.arrays import Array, Rng
+
+from .cases import CASES, Case
+from .laws import Target
 
 ESTIMATE_SIZE = 2000
 COLUMNS = ("Σ*", "full", "exact optimal", "exact mean", "optimal", "mean", "vMFN")
@@ -63,29 +57,3 @@ def write_table(page: Path, repetitions: int) -> None:
         table = "\n".join(["<!-- table -->", "", *lines, "", "<!-- end of table -->"])
         text = re.sub("(?s)<!-- table -->.*<!-- end of table -->", table, page.read_text("utf-8"))
         page.write_text(text, "utf-8")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument(
-        "--repetitions", type=int, default=500, help="of the table; the figures scale with it"
-    )
-    parser.add_argument("--only", choices=["table", "figures"])
-    parser.add_argument(
-        "--docs", type=Path, default=Path(__file__).parents[1] / "docs", help="where to write"
-    )
-    options = parser.parse_args()
-    if options.repetitions < 1:
-        parser.error("--repetitions must be at least 1")
-    if options.only != "figures":
-        write_table(options.docs / "published.md", options.repetitions)
-    if options.only != "table":
-        (images := options.docs / "images").mkdir(parents=True, exist_ok=True)
-        draw_fits(images, options.repetitions)
-        draw_cross_entropy(images, options.repetitions)
-
-
-if __name__ == "__main__":
-    main()

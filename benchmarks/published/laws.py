@@ -1,12 +1,13 @@
 """The auxiliary laws that the published study compares, fitted as the factories fit them."""
 
 import numpy as np
-from published_cases import Moments, Weighted
 
 from otprojis.core.laws import projection
 from otprojis.core.laws.gaussian import ProjectedGaussian
 from otprojis.core.laws.law import Law
 from otprojis.core.laws.radial import RadialLaw
+
+from .cases import Moments, Weighted
 
 
 class Target:

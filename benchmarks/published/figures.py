@@ -6,11 +6,12 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import openturns as ot
-from published_cases import CASES, linear
-from published_laws import Target
 
 import otprojis
 from otprojis.core.laws import projection
+
+from .cases import CASES, linear
+from .laws import Target
 
 DIMENSIONS = (5, 10, 20, 40, 60, 80, 100)
 

@@ -1,0 +1,1 @@
+"""How often the verdict and the interval are right."""

@@ -1,0 +1,1 @@
+"""What the benchmarks share: timed runs, worker processes, options and Markdown."""

@@ -1,0 +1,1 @@
+"""How busy a study keeps a cluster."""
