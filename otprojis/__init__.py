@@ -12,6 +12,7 @@ from .distributions.normal import ProjectedNormal
 from .distributions.parametric import ProjectedNormalFactory, VonMisesFisherNakagamiFactory
 from .distributions.radial import VonMisesFisherNakagami
 from .model.errors import CheckpointError, ModelEvaluationError
+from .model.events.exceedance import ExceedanceEvent
 from .results.comparison import Comparison
 from .results.errors import DiagnosticWarning
 from .results.expectation import ExpectationResult
@@ -23,6 +24,7 @@ __all__ = [
     "CheckpointError",
     "Comparison",
     "DiagnosticWarning",
+    "ExceedanceEvent",
     "ExpectationResult",
     "ExponentialTilting",
     "FailureMode",

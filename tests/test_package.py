@@ -18,6 +18,7 @@ PUBLIC_NAMES = {
     "CheckpointError",
     "Comparison",
     "DiagnosticWarning",
+    "ExceedanceEvent",
     "ExpectationResult",
     "ExponentialTilting",
     "FailureMode",

@@ -60,9 +60,10 @@ class Algorithm(Configurable):
         self._result = None
         outcome, summary = _Run(self).execute()
         self._result = self._wrap(outcome, summary)
-        if outcome.warnings:
-            message = "This result cannot be trusted. " + " ".join(outcome.warnings)
-            warnings.warn(message, DiagnosticWarning, stacklevel=2)
+        if causes := self._result.getWarnings():
+            warnings.warn(
+                "This result cannot be trusted. " + " ".join(causes), DiagnosticWarning, stacklevel=2
+            )
 
     def getResult(self) -> Any:
         """The result of the last run."""

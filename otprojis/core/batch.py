@@ -5,6 +5,7 @@ from typing import Literal, Protocol
 
 from .arrays import Array, Mask
 from .laws.law import Law
+from .logic import Logic
 
 # "level": independent points that shape the next law. "estimation": independent points of the estimate.
 # "search": points that follow no law with a usable density (Markov chains, optimisation).
@@ -35,6 +36,9 @@ class Batch:
     outputs: Array  # (n,), the model's own value when the event bounds a single output; else the margins
     # Runs that failed. Their margin is +inf if the user counts them as failures, else -inf.
     crashed: Mask  # (n,)
+    # Each part's margin in its own unit, `sign * (output - threshold)`: >= 0 exactly where the part fails,
+    # and infinite as `margins` where the run failed. None for a single part or a mean.
+    parts: Array | None = None  # (n, p)
 
 
 class Stopped(Exception):
@@ -47,6 +51,10 @@ class Model(Protocol):
     @property
     def dimension(self) -> int:
         """The dimension ``d`` of the standard space."""
+
+    @property
+    def logic(self) -> Logic | None:
+        """How the columns of `Batch.parts` make the event; None if batches have no parts."""
 
     @property
     def remaining_calls(self) -> int:

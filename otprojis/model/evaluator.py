@@ -10,9 +10,9 @@ import openturns as ot
 
 from ..core.arrays import Array, Indices
 from ..core.batch import Batch, Draw, Stopped
+from ..core.logic import Logic
 from .caller import Caller, Limits
-from .errors import failed_run, is_fatal
-from .events.conditions import Junction
+from .errors import CheckpointError, failed_run, is_fatal
 from .gradients import AnalyticGradient, differences
 from .interrupts import interruptible, note_interrupt
 from .limit_state import LimitState
@@ -47,28 +47,46 @@ class Evaluator:
         use_gradient: bool | None = None,
         on_progress: Callable[[], None] | None = None,
     ) -> None:
-        self._state, self._checkpoint = limit_state, checkpoint
+        self._checkpoint, self._executor, self._policy = checkpoint, executor, failed_run_policy
         self._limits = Limits(max_calls, max_seconds, stop_callback)
-        self._margins = Margins(limit_state, failed_run_policy)
         self._raises = failed_run_policy == "raise"
         self._gradient = None if use_gradient is False else AnalyticGradient.of(limit_state)
         self._may_difference = bool(use_gradient)
         self._deciding: dict[int, int] = {}  # the part that set the margin, by the hash of the point
-        watched = max_seconds is not None or stop_callback is not None
-        self._caller = Caller(limit_state, self._gradient, executor, watched, recorded=checkpoint is not None)
+        self._watched = max_seconds is not None or stop_callback is not None
+        self._adopt(limit_state)
         self._on_progress = on_progress or (lambda: None)
         self._ledger = Ledger(int(ot.RandomGenerator.IntegerGenerate(1, 2**31)[0]))
         self.gradient_calls = self.crashed_calls = self.rounds = 0
+
+    def _adopt(self, state: LimitState) -> None:
+        self._state, self._margins = state, Margins(state, self._policy)
+        recorded = self._checkpoint is not None
+        self._caller = Caller(state, self._gradient, self._executor, self._watched, recorded)
 
     def __enter__(self) -> "Evaluator":
         note_interrupt()
         with ExitStack() as on_error:
             on_error.push(self)
             if self._checkpoint is not None:
-                self._ledger = FileLedger(Path(self._checkpoint), self._state, self.seed)
-                verify(self._ledger, self._state, self._caller)
+                self._ledger = ledger = self._open(Path(self._checkpoint))
+                verify(ledger, self._state, self._caller)
             on_error.pop_all()
         return self
+
+    def _open(self, path: Path) -> FileLedger:
+        """A checkpoint that holds only the worst vertex of a process goes on that way."""
+        try:
+            return FileLedger(path, self._state, self.seed)
+        except CheckpointError as refusal:
+            if (reduced := self._state.reduced()) is None:
+                raise
+            try:
+                ledger = FileLedger(path, reduced, self.seed)
+            except CheckpointError:
+                raise refusal from None
+        self._adopt(reduced)
+        return ledger
 
     def __exit__(self, *exception: object) -> None:
         self._ledger.close()
@@ -77,6 +95,15 @@ class Evaluator:
     @property
     def seed(self) -> int:
         return self._ledger.seed
+
+    @property
+    def limit_state(self) -> LimitState:
+        """The one given, or its reduced form if the checkpoint holds that."""
+        return self._state
+
+    @property
+    def logic(self) -> Logic | None:
+        return self._state.logic
 
     @property
     def dimension(self) -> int:
@@ -117,7 +144,7 @@ class Evaluator:
         batch, deciding = self._margins.batch(entry.draw, entry.values)
         self.rounds += 1
         self.crashed_calls += 0 if draw.stage == "probe" else int(batch.crashed.sum())
-        if self._gradient and isinstance(self._state.condition, Junction) and draw.stage != "estimation":
+        if self._gradient and self.logic is not None and draw.stage != "estimation":
             self._deciding.update(zip(_hashes(entry.draw.points), deciding.tolist(), strict=True))
         self._on_progress()
         return batch, deciding
@@ -169,7 +196,7 @@ class Evaluator:
         return self._state.transform.pull_back(points, entry.values)
 
     def _parts_at(self, points: Array) -> Indices:
-        if not isinstance(self._state.condition, Junction):
+        if self.logic is None:
             return np.zeros(len(points), dtype=int)
         parts = np.array([self._deciding.get(key, -1) for key in _hashes(points)])
         if (unknown := parts < 0).any():

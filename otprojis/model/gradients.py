@@ -8,7 +8,7 @@ import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array
-from .events.functions import has_analytic_gradient
+from .events.functions import describe_gradient, has_analytic_gradient
 from .interrupts import call_guarded
 from .limit_state import LimitState
 
@@ -23,23 +23,24 @@ class AnalyticGradient:
     """A job. Each row holds a physical point and the number of a part; it gives that part's gradient."""
 
     parts: tuple[tuple[ot.Function, int, float], ...]  # a function, which output, and its sign in the margin
+    runs_model: bool  # each gradient also runs a Python model, whose values the chain rule needs
 
     @classmethod
     def of(cls, state: LimitState) -> "AnalyticGradient | None":
         """None unless every part has one."""
-        condition, parts = state.condition, []
-        signs = [(0, 1.0)] if condition is None else [(p.column, p.threshold.sign) for p in condition.parts()]
-        for column, sign in signs:
-            function, index = state.origins[column]
+        functions: dict[int, ot.Function] = {}
+        for function, _ in state.origins:
+            if id(function) in functions:
+                continue
             if function is None or not has_analytic_gradient(function.getGradient()):
                 return None
-            parts.append((function, index, sign))
-        return cls(tuple(parts))
-
-    @property
-    def runs_model(self) -> bool:
-        """Whether each gradient also runs a Python model, whose values the chain rule needs."""
-        return any(_NEEDS_VALUES.search(repr(function.getGradient())) for function, _, _ in self.parts)
+            functions[id(function)] = function
+        condition = state.condition
+        signs = [(0, 1.0)] if condition is None else [(p.column, p.threshold.sign) for p in condition.parts()]
+        return cls(
+            tuple((*state.origins[column], sign) for column, sign in signs),
+            any(_NEEDS_VALUES.search(describe_gradient(f.getGradient())) for f in functions.values()),
+        )
 
     def __call__(self, rows: Array) -> Array:
         return np.array([self._at(row[:-1], *self.parts[int(row[-1])]) for row in rows])

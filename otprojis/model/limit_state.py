@@ -1,14 +1,22 @@
 """The user's event, or random vector, as a condition on outputs of standard normal points."""
 
+import itertools
+from collections import Counter
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import openturns as ot
 
+from ..core.arrays import Array, Mask
+from ..core.logic import Circuit, Logic
 from .compat import shared_python_models
-from .events.conditions import Condition, Part, Threshold
-from .events.pipeline import Pipeline
+from .events.comparisons import Comparisons
+from .events.conditions import NON_NEGATIVE, Condition, Junction, Part, Threshold
+from .events.fields import AtVertices
+from .events.pipeline import Pipeline, Source
 from .events.reader import EventReader, has_several_parts
+from .events.vectors import is_random_vector
+from .inputs.roots import law_of
 from .inputs.transform import InputTransform
 
 __all__ = ["LimitState", "Threshold"]
@@ -24,7 +32,7 @@ class LimitState:
 
     @classmethod
     def from_event(cls, event: ot.RandomVector) -> "LimitState":
-        if not _is_random_vector(event) or not event.isEvent():
+        if not is_random_vector(event) or not event.isEvent():
             raise TypeError(
                 f"event must be an OpenTURNS event, such as a ThresholdEvent, not a {type(event).__name__}."
             )
@@ -34,7 +42,7 @@ class LimitState:
 
     @classmethod
     def from_vector(cls, vector: ot.RandomVector) -> "LimitState":
-        if not _is_random_vector(vector):
+        if not is_random_vector(vector):
             raise TypeError(
                 f"randomVector must be an OpenTURNS random vector, not a {type(vector).__name__}."
             )
@@ -46,13 +54,13 @@ class LimitState:
                 "with getMarginal."
             )
         reader = EventReader(share=False)
-        reader.compare(reader.vector(reader.function(vector)), 0, Threshold(0.0, ">="))
+        reader.compare(reader.vector(reader.function(vector)), 0, NON_NEGATIVE)
         return cls._of(reader, None)
 
     @classmethod
     def _of(cls, reader: EventReader, condition: Condition | None) -> "LimitState":
         origins = tuple(reader.origins.values())
-        return cls(InputTransform(reader.distribution), reader.builder.build(), condition, origins)
+        return cls(InputTransform(law_of(reader.root)), reader.builder.build(), condition, origins)
 
     @property
     def dimension(self) -> int:
@@ -60,16 +68,69 @@ class LimitState:
 
     @property
     def threshold(self) -> Threshold | None:
-        """None unless the event compares one output with one threshold."""
-        return self.condition.threshold if isinstance(self.condition, Part) else None
+        """None unless the event is one threshold on one output, which may be that of the deciding part."""
+        return None if self.condition is None else self.condition.threshold
 
     @property
     def output_name(self) -> str:
         function, index = self.origins[0]
-        if function is None or not (self.condition is None or self.threshold):
-            return "margin"
-        return function.getOutputDescription()[index]
+        if isinstance(self.condition, Junction):
+            return "deciding output" if self.has_common_threshold else "margin"
+        return "margin" if function is None else function.getOutputDescription()[index]
 
+    @cached_property
+    def comparisons(self) -> Comparisons | None:
+        """The p columns of `Batch.parts`. None for a single part or a mean."""
+        return Comparisons.of(self.condition) if isinstance(self.condition, Junction) else None
 
-def _is_random_vector(candidate: Any) -> bool:
-    return isinstance(candidate, ot.RandomVector | ot.RandomVectorImplementation)
+    @property
+    def logic(self) -> Logic | None:
+        return None if self.comparisons is None else self.comparisons.logic
+
+    @cached_property
+    def has_common_threshold(self) -> bool:
+        """Whether `threshold` is that of every part."""
+        parts = () if self.condition is None else self.condition.parts()
+        return all(part.threshold == self.threshold for part in parts)
+
+    @property
+    def is_union(self) -> bool:
+        """Whether any one of the user's parts is enough."""
+        return not isinstance(self.condition, Junction) or self.condition.least == 1
+
+    @property
+    def part_names(self) -> list[str]:
+        """Distinct names for the user's q parts: the members, components or vertices of the event."""
+        if not isinstance(self.condition, Junction):
+            return [self.output_name]
+        names = self.condition.names or [""] * len(self.condition.members)
+        uses = Counter(names)
+        return [
+            name if name and uses[name] == 1 else f"{name or 'part'} #{i}" for i, name in enumerate(names)
+        ]
+
+    @property
+    def part_dates(self) -> Array | None:
+        """Shape (q,), for a process on a 1-d mesh."""
+        return self.condition.dates if isinstance(self.condition, Junction) else None
+
+    def user_parts(self, margins: Array) -> Mask:
+        """Which of the user's parts fail, shape (n, q), from margins as in `Batch.parts`, shape (n, p)."""
+        return (margins if self._members is None else self._members(margins)) >= 0
+
+    @cached_property
+    def _members(self) -> Circuit | None:
+        """None where each of the user's parts is one column."""
+        members = self.condition.members if isinstance(self.condition, Junction) else ()
+        if all(isinstance(member, Part) for member in members):
+            return None
+        numbers = itertools.count()
+        return Circuit([member.logic(numbers) for member in members])
+
+    def reduced(self) -> "LimitState | None":
+        """An event on a process with only its worst vertex, as checkpoints of release 1.0 hold it."""
+        steps = self.pipeline.steps
+        if not steps or not isinstance(last := steps[-1][0], AtVertices):
+            return None
+        pipeline = Pipeline((*steps[:-1], (last.worst, steps[-1][1])), (Source(len(steps), (0,)),))
+        return LimitState(self.transform, pipeline, Part(0, NON_NEGATIVE), ((None, 0),))

@@ -5,13 +5,15 @@ import numpy as np
 from ..core.arrays import Array, Indices, Mask
 from ..core.batch import Batch, Draw
 from .errors import describe_point
-from .events.conditions import Junction, Part, Threshold
-from .events.gauges import Gauge, calibrate
+from .events.comparisons import Comparisons
+from .events.conditions import Threshold
+from .events.gauges import Gauges, calibrate, calibration_size
 from .limit_state import LimitState
 
 # Vectorised models round their last bits differently with the size of the sample. Dropping those bits keeps
 # a run the same however its batches are cut into chunks.
 _KEPT_BITS = 30
+_BLOCK_VALUES = 200_000  # of parts at once, so that the temporary arrays stay small
 _POSITIVE = Threshold(0.0, ">")  # the region that contributes to a mean
 
 
@@ -24,31 +26,47 @@ class Margins:
                 'The policy "failure" has no meaning for a mean. With "safe", a failed run counts as 0.'
             )
         self._state = state
-        self._crashes_fail = failed_run_policy == "failure"
-        self._gauges: dict[Part, Gauge] = {}
+        self._crash_margin = np.inf if failed_run_policy == "failure" else -np.inf
+        self._gauges: Gauges | None = None
 
     def batch(self, draw: Draw, values: Array) -> tuple[Batch, Indices]:
-        """The batch for outputs of shape (n, p), NaN where a run failed; and each margin's part."""
-        crashed, condition = np.asarray(np.isnan(values).any(axis=1)), self._state.condition
+        """The batch for the pipeline's outputs, NaN where a run failed; and the part that set each margin."""
+        state, crashed = self._state, np.asarray(np.isnan(values).any(axis=1))
+        if state.comparisons is not None:
+            return self._of_parts(state.comparisons, draw, values, crashed)
         deciding = np.zeros(len(values), dtype=int)
-        if condition is None:
+        if (threshold := state.threshold) is None:
             return self._mean_batch(draw, values[:, 0]), deciding
-        if isinstance(condition, Junction):
-            margins, deciding = self._of_parts(condition, values, crashed)
-        else:
-            margins = condition.threshold.margins(_outputs(condition, values))
-        margins[crashed] = np.inf if self._crashes_fail else -np.inf
-        if isinstance(condition, Junction):
-            return Batch(draw, margins, margins, crashed), deciding
-        outputs = np.where(crashed, condition.threshold.sign * margins, values[:, 0])
+        margins = threshold.margins(_rounded(values[:, 0], threshold.value))
+        margins[crashed] = self._crash_margin
+        outputs = np.where(crashed, threshold.sign * margins, values[:, 0])
         return Batch(draw, margins, outputs, crashed), deciding
 
-    def _of_parts(self, condition: Junction, values: Array, crashed: Mask) -> tuple[Array, Indices]:
-        outputs = {part: _outputs(part, values) for part in condition.parts()}
-        if not self._gauges and not crashed.all():
-            gauges = calibrate([(part.threshold, found[~crashed]) for part, found in outputs.items()])
-            self._gauges = dict(zip(outputs, gauges, strict=True))
-        return condition.decide(lambda part: self._gauges.get(part, part.threshold).margins(outputs[part]))
+    def _of_parts(
+        self, comparisons: Comparisons, draw: Draw, values: Array, crashed: Mask
+    ) -> tuple[Batch, Indices]:
+        size, threshold = len(values), self._state.threshold
+        if self._gauges is None and threshold is None and not crashed.all():
+            sound = np.flatnonzero(~crashed)[: calibration_size(comparisons)]
+            self._gauges = calibrate(comparisons, _outputs(comparisons, values[sound]), draw.points[sound])
+        parts, margins, deciding = (
+            np.empty((size, len(comparisons))),
+            np.empty(size),
+            np.empty(size, dtype=int),
+        )
+        step = max(1, _BLOCK_VALUES // len(comparisons))
+        for rows in (slice(first, first + step) for first in range(0, size, step)):
+            outputs = _outputs(comparisons, values[rows])
+            parts[rows] = comparisons.margins(outputs)
+            gauged = parts[rows] if self._gauges is None else self._gauges.margins(outputs)
+            margins[rows] = comparisons.logic.combine(gauged)
+            deciding[rows] = np.argmax(gauged == margins[rows, None], axis=1)
+        parts[crashed] = margins[crashed] = self._crash_margin
+        outputs = margins
+        if threshold is not None and self._state.has_common_threshold:
+            outputs = values[np.arange(size), comparisons.columns[deciding]]
+            outputs[crashed] = threshold.sign * self._crash_margin
+        return Batch(draw, margins, outputs, crashed, parts), deciding
 
     def _mean_batch(self, draw: Draw, outputs: Array) -> Batch:
         crashed, invalid = np.isnan(outputs), (outputs < 0) | np.isinf(outputs)
@@ -65,11 +83,11 @@ class Margins:
         return Batch(draw, _POSITIVE.margins(_rounded(outputs, 0.0)), outputs, crashed | invalid)
 
 
-def _outputs(part: Part, values: Array) -> Array:
-    return _rounded(values[:, part.column], part.threshold.value)
+def _outputs(comparisons: Comparisons, values: Array) -> Array:
+    return _rounded(values[:, comparisons.columns], comparisons.thresholds)
 
 
-def _rounded(values: Array, threshold: float) -> Array:
+def _rounded(values: Array, threshold: Array | float) -> Array:
     """The values to `_KEPT_BITS` of their size or of their distance to the threshold, whichever is finer."""
     with np.errstate(all="ignore"):
         size = np.minimum(np.abs(values), np.abs(values - threshold))

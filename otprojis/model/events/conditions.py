@@ -1,16 +1,21 @@
-"""An event as comparisons of outputs with thresholds, joined by "or" and "and"."""
+"""An event as comparisons of outputs with thresholds, joined by "or", "and" and "at least"."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
-from ...core.arrays import Array, Indices, Mask
+from ...core.arrays import Array, Mask
+from ...core.logic import Logic
 
 _COMPARISONS = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
 _OPPOSITES = {">": "<=", ">=": "<", "<": ">=", "<=": ">"}
 _JUST_SAFE = -1e-300
+
+
+def signed(holds: Mask, margins: Array) -> Array:
+    """The margins, made at least 0 exactly where the comparison holds, whatever ties and rounding did."""
+    return np.where(holds, np.fmax(margins, 0.0), np.fmin(margins, _JUST_SAFE))
 
 
 @dataclass(frozen=True)
@@ -26,14 +31,13 @@ class Threshold:
     def holds(self, outputs: Array) -> Mask:
         return _COMPARISONS[self.operator](outputs, self.value)
 
-    def signed(self, outputs: Array, margins: Array) -> Array:
-        """The margins, made at least 0 exactly where the comparison holds, whatever ties and rounding did."""
-        return np.where(self.holds(outputs), np.fmax(margins, 0.0), np.fmin(margins, _JUST_SAFE))
-
     def margins(self, outputs: Array) -> Array:
         """How far past the threshold the outputs are, in their own unit."""
         with np.errstate(invalid="ignore", over="ignore"):
-            return self.signed(outputs, self.sign * (outputs - self.value))
+            return signed(self.holds(outputs), self.sign * (outputs - self.value))
+
+
+NON_NEGATIVE = Threshold(0.0, ">=")  # the event itself, on a margin
 
 
 @dataclass(frozen=True)
@@ -49,48 +53,67 @@ class Part:
     def opposite(self) -> "Part":
         return Part(self.column, replace(self.threshold, operator=_OPPOSITES[self.threshold.operator]))
 
-    def margins(self, values: Array) -> Array:
-        """In the output's own unit, from the values of all outputs, shape (n, p)."""
-        return self.threshold.margins(values[:, self.column])
+    def shifted(self, columns: int) -> "Part":
+        return Part(self.column + columns, self.threshold)
 
-    def decide(self, margins_of: Callable[["Part"], Array], first: int = 0) -> tuple[Array, Indices]:
-        """The margins, and which of `parts` sets each, counting from `first`."""
-        margins = margins_of(self)
-        return margins, np.full(len(margins), first)
+    def logic(self, numbers: Iterator[int]) -> Logic:
+        """With the next of `numbers` for each of `parts`."""
+        return Logic.of([next(numbers)], 1)
 
     def __str__(self) -> str:
         return f"y{self.column} {self.threshold.operator} {self.threshold.value!r}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Junction:
-    """A union, whose margin is the largest of its members', or an intersection, which takes the least."""
+    """Holds when at least `least` of its members do. Those of the whole event are the user's parts."""
 
-    is_union: bool
+    least: int
     members: tuple["Part | Junction", ...]
+    names: Sequence[str] = ()  # of the members, where they have any
+    dates: Array | None = None  # of the members, if they are the vertices of a 1-d mesh
+    # Where the parts are in one unit, the event is this threshold on one output. That is the deciding part's
+    # own, if the threshold is that of every part, and else its margin.
+    threshold: Threshold | None = None
 
     def parts(self) -> Iterator[Part]:
         for member in self.members:
             yield from member.parts()
 
     def opposite(self) -> "Junction":
-        return Junction(not self.is_union, tuple(member.opposite() for member in self.members))
+        members = tuple(member.opposite() for member in self.members)
+        return replace(self, least=len(members) - self.least + 1, members=members, threshold=None)
 
-    def decide(self, margins_of: Callable[[Part], Array], first: int = 0) -> tuple[Array, Indices]:
-        margins, deciding = self.members[0].decide(margins_of, first)
-        for previous, member in pairwise(self.members):
-            first += len(list(previous.parts()))
-            others, parts = member.decide(margins_of, first)
-            wins = others > margins if self.is_union else others < margins
-            margins, deciding = np.where(wins, others, margins), np.where(wins, parts, deciding)
-        return margins, deciding
+    def shifted(self, columns: int) -> "Junction":
+        return replace(self, members=tuple(member.shifted(columns) for member in self.members))
+
+    def logic(self, numbers: Iterator[int]) -> Logic:
+        return Logic.of([member.logic(numbers) for member in self.members], self.least)
 
     def __str__(self) -> str:
-        return "(" + (" or " if self.is_union else " and ").join(map(str, self.members)) + ")"
+        """Checkpoints know their event by this text, so it must not change."""
+        return f"({self._listed()})"
+
+    def _listed(self) -> str:
+        texts = filter(None, map(str, self.members))
+        if self.least in (1, len(self.members)):
+            return (" or " if self.least == 1 else " and ").join(texts)
+        return f"at least {self.least} of " + ", ".join(texts)
+
+
+class Sides(Junction):
+    """The bounds of an interval on one component: two, one or none. They are written without brackets."""
+
+    def __str__(self) -> str:
+        return self._listed()
 
 
 Condition = Part | Junction
 
 
-def join(is_union: bool, members: list[Condition]) -> Condition:
-    return members[0] if len(members) == 1 else Junction(is_union, tuple(members))
+def any_of(members: Sequence[Condition], names: Sequence[str] = ()) -> Condition:
+    return members[0] if len(members) == 1 else Junction(1, tuple(members), names)
+
+
+def all_of(members: Sequence[Condition], names: Sequence[str] = ()) -> Condition:
+    return members[0] if len(members) == 1 else Junction(len(members), tuple(members), names)

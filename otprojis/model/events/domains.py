@@ -1,6 +1,7 @@
 """Membership of a domain as a condition with margins on both sides of its boundary."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 import openturns as ot
 
 from ..compat import implementation, subdomains
-from .conditions import Condition, Part, Threshold, join
-from .pipeline import Pipeline, PipelineBuilder, Source
+from .conditions import NON_NEGATIVE, Condition, Junction, Part, Sides, Threshold, all_of, any_of
+from .pipeline import PipelineBuilder, Source
+
+MAX_PARTS = 50_000  # a run holds each part's value at each point: 400 MB for 1,000 points of so many
 
 _OPERATORS = {
     (False, False, True): ">",
@@ -30,6 +33,9 @@ class Vector:
     source: Source
     function: ot.Function | None
 
+    def names(self) -> list[str]:
+        return [] if self.function is None else list(self.function.getOutputDescription())
+
 
 class Reader:
     """Turns tests on vectors into conditions on the outputs of one pipeline."""
@@ -38,10 +44,18 @@ class Reader:
         self.builder = PipelineBuilder(share)
         # For each output: a function of the inputs and which of its outputs it is, to find its gradient.
         self.origins: dict[int, tuple[ot.Function | None, int]] = {}
+        self._part_count = 0
 
     def compare(self, vector: Vector, index: int, threshold: Threshold) -> Part:
+        self._part_count += 1
+        if self._part_count > MAX_PARTS:
+            raise ValueError(
+                f"The event has more than {MAX_PARTS:,} parts, which is the limit; a component that is "
+                "bounded on both sides counts as two. Return fewer outputs, such as the largest of each zone."
+            )
         column = self.builder.output(vector.source, index)
-        self.origins.setdefault(column, (vector.function, index))
+        if self.origins.get(column, (None,))[0] is None:
+            self.origins[column] = (vector.function, index)
         return Part(column, threshold)
 
     def contain(self, vector: Vector, domain: ot.Domain) -> Condition:
@@ -57,27 +71,31 @@ class Reader:
             return self.contain(vector, subdomains(domain)[0]).opposite()
         if isinstance(inner, ot.DomainDifference):
             kept, removed = (self.contain(vector, operand) for operand in subdomains(domain))
-            return join(False, [kept, removed.opposite()])
+            return all_of([kept, removed.opposite()])
         if isinstance(inner, ot.DomainUnion | ot.DomainIntersection) and (operands := subdomains(domain)):
-            return join(isinstance(inner, ot.DomainUnion), [self.contain(vector, d) for d in operands])
+            join = any_of if isinstance(inner, ot.DomainUnion) else all_of
+            return join([self.contain(vector, operand) for operand in operands])
         return self.test(_Membership(domain), vector.source)
 
     def test(self, margin: Any, source: Source) -> Part:
         """The condition that a function of our own, of no known gradient, is at least 0."""
-        return self.compare(Vector(self.builder.append(margin, source), None), 0, Threshold(0.0, ">="))
+        return self.compare(Vector(self.builder.append(margin, source), None), 0, NON_NEGATIVE)
+
+    def bound(self, vector: Vector, size: int, bounds: Sequence[tuple[int, Threshold]]) -> Condition:
+        """The condition that all bounds hold, each on one of the vector's `size` components."""
+        if len(bounds) < 2:
+            return self.compare(vector, *(bounds[0] if bounds else (0, Threshold(-np.inf, ">="))))
+        sides: list[list[Part]] = [[] for _ in range(size)]
+        for index, threshold in bounds:
+            sides[index].append(self.compare(vector, index, threshold))
+        return Junction(size, tuple(Sides(len(parts), tuple(parts)) for parts in sides), vector.names())
 
     def _within(self, vector: Vector, box: ot.Interval) -> Condition:
-        sides = [
-            (box.getFiniteLowerBound(), box.getLowerBound(), ">="),
-            (box.getFiniteUpperBound(), box.getUpperBound(), "<="),
-        ]
-        bounds: list[Condition] = [
-            self.compare(vector, index, Threshold(values[index], operator))
-            for index in range(box.getDimension())
-            for finite, values, operator in sides
-            if finite[index] and values[index] != (-np.inf if operator == ">=" else np.inf)
-        ]
-        return join(False, bounds or [self.compare(vector, 0, Threshold(-np.inf, ">="))])
+        ends = np.column_stack([box.getLowerBound(), box.getUpperBound()])
+        finite = np.column_stack([list(box.getFiniteLowerBound()), list(box.getFiniteUpperBound())])
+        binding = np.argwhere((finite != 0) & (ends != [-np.inf, np.inf]))[: MAX_PARTS + 1].tolist()
+        bounds = [(i, Threshold(float(ends[i, end]), "<=" if end else ">=")) for i, end in binding]
+        return self.bound(vector, len(ends), bounds)
 
 
 def read_threshold(operator: ot.ComparisonOperator, value: float) -> Threshold:
@@ -123,23 +141,3 @@ class _Membership:
     def __call__(self, sample: ot.Sample) -> ot.Sample:
         sides = np.where(list(self.domain.contains(sample)), 1.0, -1.0)
         return ot.Sample(np.where(np.isnan(sample).any(axis=1), np.nan, sides)[:, None])
-
-
-@dataclass(frozen=True, eq=False)
-class Excursion:
-    """The largest margin of a domain over the vertices of each field."""
-
-    pipeline: Pipeline
-    condition: Condition
-
-    @classmethod
-    def into(cls, domain: ot.Domain) -> "Excursion":
-        reader = Reader(share=False)
-        condition = reader.contain(Vector(Source(), None), domain)
-        return cls(reader.builder.build(), condition)
-
-    def __call__(self, fields: ot.ProcessSample) -> ot.Sample:
-        values = self.pipeline(np.concatenate([np.array(fields[i]) for i in range(fields.getSize())]))
-        margins, _ = self.condition.decide(lambda part: part.margins(values))
-        margins[np.isnan(values).any(axis=1)] = np.nan
-        return ot.Sample(margins.reshape(fields.getSize(), -1).max(axis=1, keepdims=True))

@@ -60,9 +60,17 @@ def is_parallel(model: Any) -> bool:
     return by_n_cpus or any(base.__name__ in _PARALLEL_WRAPPERS for base in type(model).__mro__)
 
 
+def describe_gradient(gradient: ot.Gradient) -> str:
+    """A text with the classes that it is built from. That of a large matrix would take many seconds."""
+    inner = look_into(gradient)
+    return (
+        inner.getClassName() if isinstance(inner, ot.ConstantGradient | ot.LinearGradient) else repr(gradient)
+    )
+
+
 def has_analytic_gradient(gradient: ot.Gradient) -> bool:
     """False if finite differences stand for it, or for that of any function it is built from."""
-    description = repr(gradient)
+    description = describe_gradient(gradient)
     return "FiniteDifferenceGradient" not in description and "NoGradient" not in description
 
 

@@ -1,13 +1,15 @@
 """The functions behind an event, arranged so that one shared by several parts is called once a point."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Indices
 from ..compat import python_model, wrapped_evaluation
 from ..interrupts import call_guarded
 from .functions import content_key, field_steps, leaves, look_into
@@ -21,7 +23,7 @@ class Source:
     columns: tuple[int, ...] | None = None  # None for all
 
     def pick(self, *columns: int) -> "Source":
-        return replace(self, columns=tuple(self.columns[i] for i in columns) if self.columns else columns)
+        return Source(self.step, tuple(self.columns[i] for i in columns) if self.columns else columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +46,18 @@ class Pipeline:
                 if feeds_another or (lenient := _lenient_formula(function)) is None:
                     raise
                 results.append(lenient(argument))
-        arrays = {step: np.asarray(results[step]) for step in {output.step for output in self.outputs}}
-        return np.hstack([arrays[output.step][:, output.columns] for output in self.outputs])
+        values = np.empty((len(points), len(self.outputs)))
+        for step, (places, columns) in self._gathering.items():
+            values[:, places] = np.asarray(results[step])[:, columns]
+        return values
+
+    @cached_property
+    def _gathering(self) -> dict[int, Indices]:
+        """For each step that gives outputs: their places, and its columns that hold them."""
+        pairs = defaultdict(list)
+        for place, output in enumerate(self.outputs):
+            pairs[output.step].append((place, *(output.columns or ())))
+        return {step: np.transpose(found) for step, found in pairs.items()}
 
     def python_models(self) -> list[Any]:
         """The objects behind the steps' Python functions."""

@@ -1,31 +1,35 @@
 """Reading OpenTURNS' events and random vectors."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
-from ...core.arrays import Array
-from ..compat import implementation, right_function
-from .conditions import Condition, Threshold, join
-from .domains import Excursion, Reader, Vector, interval_bounds, read_threshold
+from ..compat import implementation, python_model, right_function
+from .comparisons import Comparisons
+from .conditions import NON_NEGATIVE, Condition, Junction, Part, Threshold, all_of, any_of
+from .domains import MAX_PARTS, Reader, Vector, interval_bounds, read_threshold
+from .exceedance import OrderStatistic
+from .fields import AtVertices, Expansion
 from .functions import look_into
 from .pipeline import Source
+from .vectors import unchain
 
 
 class EventReader(Reader):
-    """Also finds the law of the inputs."""
+    """Also finds the inputs."""
 
-    distribution: ot.Distribution
+    root: ot.RandomVector
 
     def read(self, event: Any) -> Condition:
         inner = implementation(event)  # None for a threshold event
         if isinstance(inner, ot.UnionEvent | ot.IntersectionEvent):
-            members = [self.read(member) for member in inner.getEventCollection()]
-            return join(isinstance(inner, ot.UnionEvent), members)
+            events = list(inner.getEventCollection())
+            members = [self.read(member) for member in events]
+            join = any_of if isinstance(inner, ot.UnionEvent) else all_of
+            return join(members, list(map(self._name, events, members)))
         if isinstance(inner, ot.ProcessEvent):
-            return self.test(Excursion.into(inner.getDomain()), self._fields(inner.getProcess()))
+            return self._enter(inner.getProcess(), inner.getDomain())
         if not event.isComposite():
             raise ValueError(
                 f"A {event.getClassName()} of this kind is not supported: it only draws its own outcomes, "
@@ -37,35 +41,64 @@ class EventReader(Reader):
         return self._exceed(function, read_threshold(event.getOperator(), event.getThreshold()))
 
     def function(self, vector: Any) -> ot.Function:
-        """A random vector as a function of the root of its chain, whose law is noted."""
-        functions = []
-        while vector.isComposite():
-            functions.append(vector.getFunction())
-            vector = vector.getAntecedent()
-        try:
-            self.distribution = vector.getDistribution()
-        except RuntimeError:
-            raise ValueError(
-                f"The inputs are a {(implementation(vector) or vector).getClassName()}, which has no known "
-                "distribution, so no point can be weighted. Start from ot.RandomVector(distribution)."
-            ) from None
-        composed = functions.pop() if functions else ot.SymbolicFunction("x", "x")
-        while functions:
-            composed = ot.ComposedFunction(functions.pop(), composed)
-        return composed
+        """A random vector as a function of the root of its chain, which is noted."""
+        function, self.root = unchain(vector)
+        return ot.SymbolicFunction("x", "x") if function is None else function
 
     def vector(self, function: ot.Function) -> Vector:
         return Vector(self.builder.apply(function, Source()), function)
 
+    def _name(self, event: ot.RandomVector, condition: Condition) -> str:
+        """The name that the user gave the event, or else that of its one output, if there is one."""
+        if event.getName() != "Unnamed":
+            return event.getName()
+        function, index = self.origins[condition.column] if isinstance(condition, Part) else (None, 0)
+        return "" if function is None else function.getOutputDescription()[index]
+
     def _exceed(self, function: ot.Function, threshold: Threshold) -> Condition:
-        inner = look_into(function.getEvaluation()) if threshold == Threshold(0.0, ">") else None
-        if isinstance(inner, ot.ComposedEvaluation) and (
-            bounds := interval_bounds(inner.getLeftEvaluation())
-        ):
-            source = self.builder.apply(inner.getRightEvaluation(), Source())
-            vector = Vector(source, right_function(function))
-            return join(False, [self.compare(vector, index, bound) for index, bound in bounds])
+        """Look for several parts behind the one output of a threshold event."""
+        inner = look_into(function.getEvaluation())
+        composed = isinstance(inner, ot.ComposedEvaluation)
+        last = inner.getLeftEvaluation() if composed else function.getEvaluation()
+
+        def argument() -> Vector:
+            if not composed:
+                return Vector(Source(), None)
+            return Vector(self.builder.apply(inner.getRightEvaluation(), Source()), right_function(function))
+
+        if isinstance(statistic := python_model(last), OrderStatistic):
+            return self._count(argument(), statistic, threshold)
+        if composed and threshold == Threshold(0.0, ">") and (bounds := interval_bounds(last)):
+            return self.bound(argument(), last.getInputDimension(), bounds)
         return self.compare(self.vector(function), 0, threshold)
+
+    def _count(self, vector: Vector, statistic: OrderStatistic, threshold: Threshold) -> Condition:
+        parts = tuple(
+            self.compare(vector, index, Threshold(threshold.value + offset, threshold.operator))
+            for index, offset in enumerate(statistic.offsets.tolist())
+        )
+        if len(parts) == 1:
+            return parts[0]
+        least = statistic.rank if threshold.sign > 0 else len(parts) - statistic.rank + 1
+        return Junction(least, parts, statistic.names, None, None if statistic.offsets.any() else threshold)
+
+    def _enter(self, process: ot.Process, domain: ot.Domain) -> Condition:
+        """The condition that the process is in the domain at any vertex."""
+        reader, fields = Reader(share=False), self._fields(process)
+        condition = reader.contain(Vector(Source(), None), domain)
+        step = AtVertices(reader.builder.build(), Comparisons.of(condition))
+        vertices, width = np.array(process.getMesh().getVertices()), len(step.pipeline.outputs)
+        if not 1 < len(vertices) <= MAX_PARTS // len(step.parts):
+            return self.test(step.worst, fields)
+        source = self.builder.append(step, fields)
+        columns = [self.builder.output(source, column) for column in range(len(vertices) * width)]
+        self.origins.update(dict.fromkeys(columns, (None, 0)))
+        members = tuple(condition.shifted(first) for first in columns[::width])
+        dates = vertices[:, 0] if vertices.shape[1] == 1 else None
+        names = (
+            [f"vertex {i}" for i in range(len(members))] if dates is None else [f"t = {t:g}" for t in dates]
+        )
+        return Junction(1, members, names, dates, NON_NEGATIVE)
 
     def _fields(self, process: ot.Process) -> Source:
         inner = implementation(process)
@@ -77,24 +110,10 @@ class EventReader(Reader):
                 "not a function of a random vector. Write it as one, for instance with KarhunenLoeveLifting, "
                 "or as a FunctionalBasisProcess."
             )
-        self.distribution, mesh, basis = inner.getDistribution(), inner.getMesh(), inner.getBasis()
-        modes = [np.array(basis[i](mesh.getVertices())) for i in range(self.distribution.getDimension())]
-        return self.builder.append(_Expansion(mesh, np.array(modes)), Source())
+        self.root, mesh, basis = ot.RandomVector(inner.getDistribution()), inner.getMesh(), inner.getBasis()
+        modes = [np.array(basis[i](mesh.getVertices())) for i in range(self.root.getDimension())]
+        return self.builder.append(Expansion(mesh, np.array(modes)), Source())
 
 
 def has_several_parts(event: Any) -> bool:
     return isinstance(implementation(event), ot.UnionEvent | ot.IntersectionEvent)
-
-
-@dataclass(frozen=True, eq=False)
-class _Expansion:
-    """Fields from their coefficients on a basis."""
-
-    mesh: ot.Mesh
-    modes: Array  # (d, vertices, components)
-
-    def __call__(self, coefficients: ot.Sample) -> ot.ProcessSample:
-        fields = ot.ProcessSample(self.mesh, 0, self.modes.shape[2])
-        for point in np.array(coefficients):
-            fields.add(ot.Sample(np.tensordot(point, self.modes, 1)))
-        return fields
