@@ -51,7 +51,7 @@ def scaled_field(dimension: int, index: float, rng: Rng) -> Shape:
 
 def polygons(dimension: int, index: float, rng: Rng) -> Shape:
     """Sections bent about two axes, each checked at many fibres: more parts than inputs."""
-    sections, fibres = count(rng, 1, min(dimension // 2, 12)), count(rng, 4, 40)
+    sections, fibres = count(rng, 1, min(dimension // 2, 12)), count(rng, 8, 60)
     angles = 2 * np.pi * np.arange(fibres) / fibres
     matrix = np.kron(np.eye(sections), [np.cos(angles), np.sin(angles)])
     return Shape(
@@ -63,7 +63,7 @@ def polygons(dimension: int, index: float, rng: Rng) -> Shape:
 
 def bent_parts(dimension: int, index: float, rng: Rng) -> Shape:
     """Independent parabolas in series. Some fail where their linear part is safe."""
-    parts = count(rng, 2, min(dimension // 2, 40))
+    parts = dimension // 2
     bends, reserves = rng.uniform(-0.5, 0.7, parts) / index, rng.uniform(0, 4, parts) / index
     offsets = np.outer(bends, _GRID**2) - reserves[:, None]
     return Shape(
@@ -103,7 +103,7 @@ def _at_least(number: int, chances: Array) -> Array:
 
 
 def union(dimension: int, index: float, rng: Rng, linear: bool = True) -> Shape:
-    return _under_one_load(count(rng, 4, dimension - 1), 1, linear, rng)
+    return _under_one_load(dimension - 1, 1, linear, rng)
 
 
 def intersection(dimension: int, index: float, rng: Rng, linear: bool = True) -> Shape:
@@ -112,7 +112,7 @@ def intersection(dimension: int, index: float, rng: Rng, linear: bool = True) ->
 
 
 def k_out_of_n(dimension: int, index: float, rng: Rng, linear: bool = True) -> Shape:
-    parts = count(rng, 4, min(dimension - 1, 40))
+    parts = min(dimension - 1, 60)
     return _under_one_load(parts, count(rng, 2, min(parts - 1, 10)), linear, rng)
 
 
