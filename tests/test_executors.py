@@ -89,10 +89,11 @@ def test_a_model_that_cannot_be_sent_is_a_clear_error_under_any_policy(processes
         assert sorted(model.evaluate(draw(5)).outputs) == [0, 1, 2, 3, 4]
 
 
-def test_a_broken_pool_is_no_failed_run():
+@pytest.mark.skipif(os.name != "posix", reason="forks")
+def test_a_pool_on_which_nothing_can_run_is_no_failed_run():
     event = exceeds(ot.PythonFunction(2, 1, lambda x: os._exit(1)))
     with (
-        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+        ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool,
         evaluator(event, executor=pool, failed_run_policy="failure") as model,
         pytest.raises(otprojis.ModelEvaluationError, match="executor could not run"),
     ):

@@ -1,15 +1,23 @@
 """Running chunks on a Dask cluster."""
 
+import logging
 import time
 import uuid
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from ...core.arrays import Array
+from ..errors import ModelEvaluationError, failed_executor
 from .chunks import Chunk, Job
 from .workers import Workers, pack, work
 
 _CENSUS_SECONDS = 1.0  # between two counts of the workers, which come and go
+_QUIET_SECONDS = 5.0  # without a worker, before the user is told: a local one restarts sooner
+_MOST_PLACEHOLDERS = 1024  # each costs the scheduler a little
+# A `LocalCluster` drops a worker for good if it happens to be down again 15 s after a death.
+_KEEP_RESTARTING = {"distributed.deploy.lost-worker-timeout": "365d"}
+
+_logger = logging.getLogger("otprojis")
 
 _parcels: dict[str, bytes] = {}  # on a worker, by the token of their run
 
@@ -30,35 +38,101 @@ class _Delivery:
         _parcels.pop(self._token, None)
 
 
+class _OneLife:
+    """Has the scheduler report a chunk at the first death of its worker, and not try it on three more."""
+
+    def __init__(self, token: str) -> None:
+        self._token = token
+
+    async def start(self, scheduler: Any) -> None:
+        self._scheduler = scheduler
+
+    def transition(self, key: Any, start: str, finish: str, *details: Any, **more: Any) -> None:
+        if finish == "processing" and isinstance(key, str) and key.startswith(self._token):
+            self._scheduler.tasks[key].suspicious = self._scheduler.allowed_failures
+
+
 def _work(token: str, job: str, rows: Array, halt: bool) -> Chunk | None:
     return work(token, _parcels.get(token), job, rows, halt)
 
 
 class Cluster(Workers):
-    def __init__(self, jobs: dict[str, Job], client: Any) -> None:
-        from distributed import WorkerPlugin  # Dask is optional
+    def __init__(self, jobs: dict[str, Job], client: Any, executor: Any) -> None:
+        """The client's `executor` fetches results in the background, so that a lost one blocks nothing."""
+        import dask  # which is optional
+        from distributed import LocalCluster, SchedulerPlugin, WorkerPlugin
 
         super().__init__(jobs)
-        self._client, self._token = client, f"otprojis-model-{uuid.uuid4().hex}"
-        plugin = type("Delivery", (_Delivery, WorkerPlugin), {})
-        client.register_plugin(plugin(self._token, pack(jobs)), name=self._token)
-        self._count()
+        self._client, self._executor, self._token = client, executor, f"otprojis-{uuid.uuid4().hex}"
+        self._placeholders: list[Any] = []
+        self._threads: list[int] = []  # of each worker
+        self._next_census = self._next_announcement = 0.0
+        self._warning_time = time.monotonic() + _QUIET_SECONDS
+        delivery = type("Delivery", (_Delivery, WorkerPlugin), {})(self._token, pack(jobs))
+        client.register_plugin(delivery, name=self._token)
+        client.register_plugin(
+            type("OneLife", (_OneLife, SchedulerPlugin), {})(self._token), name=self._token
+        )
+        self._settings = ExitStack()
+        if isinstance(client.cluster, LocalCluster):
+            self._settings.enter_context(dask.config.set(_KEEP_RESTARTING))
+
+    @property
+    def processes(self) -> int:
+        return max(len(self._threads), 1)
+
+    @property
+    def grace(self) -> float:
+        with suppress(ModelEvaluationError):
+            self._census()
+        return super().grace if self._threads else 0.0
 
     def submit(self, job: str, rows: Array, halt: bool, with_model: bool) -> Any:
-        return self._client.submit(_work, self._token, job, rows, halt, key=f"otprojis-{uuid.uuid4().hex}")
+        return self._executor.submit(_work, self._token, job, rows, halt, key=self._key())
 
     def window(self, left: int) -> int:
-        """A chunk in reserve hides the latency, but is bound to its worker: near the end there is none."""
-        if time.monotonic() > self._counted + _CENSUS_SECONDS:
-            self._count()
-        return self.count * (2 if left > self.count else 1)
+        """A chunk in reserve is bound to its worker: near the end there is none."""
+        if time.monotonic() >= self._next_census:
+            self._census()
+        return self.count * (2 if self.wants_reserve and left > self.count else 1)
+
+    def announce(self, chunks: int) -> None:
+        """Dask sizes an elastic cluster from the tasks that it holds: give it one for each waiting chunk.
+
+        They need a resource that no worker has, so they never run, and Dask expects them to last as long as
+        the chunks, whose name they share. The chunks themselves could not be taken back at a stop.
+        """
+        del self._placeholders[chunks:]
+        missing = min(chunks, _MOST_PLACEHOLDERS) - len(self._placeholders)
+        if missing and time.monotonic() >= self._next_announcement:
+            self._next_announcement = time.monotonic() + _CENSUS_SECONDS
+            keys = [self._key() for _ in range(missing)]
+            self._placeholders += self._client.map(int, range(missing), key=keys, resources={self._token: 1})
 
     def withdraw(self, future: Any) -> bool:
         return False  # Dask would drop a running chunk as well
 
     def close(self) -> None:
+        self._settings.close()
         with suppress(Exception):  # the cluster may be gone, which must not cost the user the result
             self._client.unregister_worker_plugin(self._token)
+            self._client.unregister_scheduler_plugin(self._token)
 
-    def _count(self) -> None:
-        self.count, self._counted = max(sum(self._client.nthreads().values()), 2), time.monotonic()
+    def _key(self) -> str:
+        return f"{self._token}-{uuid.uuid4().hex}"
+
+    def _census(self) -> None:
+        try:
+            self._threads = list(self._client.nthreads().values())
+        except Exception as error:
+            raise failed_executor(error) from error
+        now = time.monotonic()
+        self.count, self._next_census = max(sum(self._threads), 1), now + _CENSUS_SECONDS
+        if self._threads:
+            self._warning_time = now + _QUIET_SECONDS
+        elif now >= self._warning_time:
+            self._warning_time = float("inf")
+            _logger.warning(
+                "The Dask cluster has no workers: otprojis is waiting for one. If none is on its way, scale "
+                "the cluster up, or stop the run with Ctrl-C."
+            )

@@ -1,5 +1,6 @@
 """Getting one batch of rows through the workers, chunk by chunk."""
 
+import logging
 import math
 import queue
 import time
@@ -16,12 +17,17 @@ from ...core.batch import Stopped
 from ..errors import ModelEvaluationError, failed_executor, failed_sample, is_fatal
 from ..interrupts import restore_interrupt
 from .chunks import Chunk
+from .inquest import Inquest, WorkerDied
 from .pacing import Pace
 from .workers import Workers
 
 _POLL_SECONDS = 0.1
-_LEAST_GRACE_SECONDS = 0.5  # for running chunks to finish after a stop
 _SINGLES = 16  # a chunk this small that raises is tried again point by point
+# While no chunk has ever come back, the executor or the model may be unable to run at all: the lost chunks
+# at which the inquest starts, and the guilty rows at which the run ends.
+_DOUBTFUL_LOSSES, _HOPELESS_ROWS = 16, 8
+
+_logger = logging.getLogger("otprojis")
 
 
 @dataclass(frozen=True)
@@ -41,45 +47,93 @@ class Dispatch:
         self._running: dict[Any, Indices] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._again: deque[Indices] = deque()  # pieces of chunks that raised
-        self._suspects: deque[Indices] = deque()  # chunks that were on a worker each time it died
+        self._inquest = Inquest()
+        self._guilty: list[Indices] = []  # rows that kill their worker, not yet given out
         self._error: ModelEvaluationError | None = None  # to raise, unless a failed row is found
         self._halted = self._on_trial = False
-        self._longest = 0.0
 
     def run(self, rows: Array, wanted: Indices) -> Generator[tuple[Indices, Chunk], None, None]:
         """The indices and results of chunks, as they complete."""
         self._rows, self._left = rows, wanted
         try:
-            while self._running or (not self._halted and (len(self._left) or self._again or self._suspects)):
+            while self._running or (not self._halted and (self._has_untried() or self._inquest)):
                 self._meter.check()
                 self._fill()
                 yield from self._collect(_POLL_SECONDS)
+                if not self._running:
+                    yield from self._judge()
         except KeyboardInterrupt:
             yield from self._drain(0.0)
             raise
         except Stopped:
-            yield from self._drain(max(2 * self._longest, _LEAST_GRACE_SECONDS))
+            yield from self._drain(self._workers.grace)
+            if self._running:
+                lost = sum(map(len, self._running.values()))
+                _logger.warning("The run has stopped without the values of %d calls still running.", lost)
             if self._error is None:
                 raise
         finally:
+            self._workers.announce(0)
             for future in self._running:
                 future.cancel()
         if self._error is not None:
             raise self._error
 
+    def _has_untried(self) -> bool:
+        return bool(len(self._left) or self._again)
+
     def _fill(self) -> None:
-        while not self._halted and len(self._running) < self._workers.window(len(self._left)):
-            if self._again:
-                indices, self._on_trial = self._again.popleft(), False
-            elif len(self._left):
-                size = self._pace.size(len(self._left), self._workers.count)
-                indices, self._left = self._left[:size], self._left[size:]
-            elif self._suspects and not self._running:  # alone, so that no other chunk can be to blame
-                indices, self._on_trial = self._suspects.popleft(), True
-            else:
-                return
-            self._meter.spend(len(indices))
-            self._submit(indices, with_model=False)
+        window = self._workers.window(len(self._left))
+        if not self._running:
+            self._on_trial = False
+        if self._inquest and self._inquest_comes_first():
+            if not self._running:
+                self._try_suspects()
+        elif not self._on_trial:
+            while not self._halted and self._has_untried() and len(self._running) < window:
+                self._start(self._next_chunk())
+                window = self._workers.window(len(self._left))
+        waiting = math.ceil(len(self._left) / max(self._chunk_size(), 1)) + len(self._again)
+        self._workers.announce(0 if self._halted else waiting)
+
+    def _chunk_size(self) -> int:
+        return self._pace.size(len(self._left), self._workers.count)
+
+    def _next_chunk(self) -> Indices:
+        if self._again:
+            return self._again.popleft()
+        size = self._chunk_size()
+        indices, self._left = self._left[:size], self._left[size:]
+        return indices
+
+    def _inquest_comes_first(self) -> bool:
+        """It leaves workers idle, so it waits for the end of the batch, unless it may end the run."""
+        doubtful = self._workers.longest is None and len(self._inquest) >= _DOUBTFUL_LOSSES
+        return self._halt or doubtful or not self._has_untried()
+
+    def _try_suspects(self) -> None:
+        self._on_trial = True
+        for indices in self._inquest.next_round(self._workers.processes, self._workers.count):
+            if not self._halted:
+                self._start(indices)
+
+    def _judge(self) -> Iterator[tuple[Indices, Chunk]]:
+        """Give out the rows that kill their worker as failed, unless nothing at all can run."""
+        self._guilty += self._inquest.judge()
+        if not self._guilty:
+            return
+        error = WorkerDied("its worker died twice while running it")
+        if self._halt or self._workers.longest is not None:
+            while self._guilty:
+                self._meter.spend(1)
+                chunk = Chunk(np.full((1, self._width), np.nan), errors={0: error})
+                yield from self._receive(self._guilty.pop(0), chunk)
+        elif len(self._guilty) >= _HOPELESS_ROWS or not (self._has_untried() or self._inquest):
+            self._stop_submitting(failed_executor(WorkerDied("every point tried has killed its worker")))
+
+    def _start(self, indices: Indices) -> None:
+        self._meter.spend(len(indices))
+        self._submit(indices, with_model=False)
 
     def _submit(self, indices: Indices, with_model: bool) -> None:
         rows = self._rows if len(indices) == len(self._rows) else self._rows[indices]
@@ -104,27 +158,26 @@ class Dispatch:
 
     def _result(self, future: Any, indices: Indices) -> Chunk | None:
         """None if the chunk did not run. It is then submitted again, if that can help."""
+        if (process := self._workers.dead_process(future)) is not None:
+            self._meter.spend(-len(indices))
+            self._inquest.report(indices, process)
+            return None
         try:
             chunk = future.result()
         except Exception as error:
-            if type(error).__name__ != "KilledWorker":  # Dask's, after several deaths
-                self._stop_submitting(
-                    error if isinstance(error, ModelEvaluationError) else failed_executor(error)
-                )
-            elif self._on_trial:
-                values = np.full((len(indices), self._width), np.nan)
-                return Chunk(values, errors={0: error}, undivided=len(indices) > 1)
-            else:
-                self._suspects.append(indices)
+            self._stop_submitting(
+                error if isinstance(error, ModelEvaluationError) else failed_executor(error)
+            )
             return None
         if chunk is None and self._halted:
             self._meter.spend(-len(indices))
         elif chunk is None:
             self._submit(indices, with_model=True)
+        else:
+            self._workers.longest = max(self._workers.longest or 0.0, chunk.seconds)
         return chunk
 
     def _receive(self, indices: Indices, chunk: Chunk) -> Iterator[tuple[Indices, Chunk]]:
-        self._longest = max(self._longest, chunk.seconds)
         if chunk.undivided and not is_fatal(chunk.errors[0]):
             self._divide(indices, chunk.errors[0])
             return
@@ -150,7 +203,12 @@ class Dispatch:
                 self._meter.spend(-len(self._running.pop(future)))
 
     def _drain(self, seconds: float) -> Iterator[tuple[Indices, Chunk]]:
+        """Collect chunks until none has come for that long: one in reserve starts when another ends."""
         self._stop_submitting()
+        self._workers.announce(0)
         deadline = time.monotonic() + seconds
         while self._running and (time.monotonic() < deadline or not self._finished.empty()):
+            running = len(self._running)
             yield from self._collect(_POLL_SECONDS)
+            if len(self._running) < running:
+                deadline = time.monotonic() + seconds

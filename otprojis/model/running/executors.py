@@ -1,9 +1,11 @@
 """From the user's executor to the workers that stand for it."""
 
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 from .chunks import Job
 from .cluster import Cluster
+from .processes import Processes
 from .workers import Pool, Workers
 
 
@@ -19,6 +21,10 @@ def check_executor(executor: Any) -> None:
 def open_workers(jobs: dict[str, Job], executor: Any) -> Workers:
     if executor is None:
         return Workers(jobs)
-    if not hasattr(executor, "register_plugin"):
-        return Pool(jobs, executor)
-    return Cluster(jobs, executor)
+    if type(executor) is ProcessPoolExecutor:  # a subclass may do what its spares would not
+        return Processes(jobs, executor)
+    if hasattr(executor, "register_plugin"):
+        return Cluster(jobs, executor, executor.get_executor())
+    if hasattr(getattr(executor, "_client", None), "register_plugin"):  # from `Client.get_executor`
+        return Cluster(jobs, executor._client, executor)
+    return Pool(jobs, executor)

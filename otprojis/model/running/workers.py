@@ -5,6 +5,7 @@ import pickle
 import threading
 import time
 import uuid
+from collections.abc import Hashable
 from concurrent.futures import Future
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,11 @@ from .chunks import Chunk, Job, run_chunk
 _GUESSED_WORKERS, _BLIND_WINDOW = 16, 512
 # Between two sendings of the model: one idle worker that lacks it can turn back every waiting chunk.
 _PARCEL_SECONDS = 0.02
+# A chunk in reserve hides the latency, but dies with its worker and may start after a stop: not worth it
+# for chunks longer than this.
+_RESERVE_SECONDS = 5.0
+# For running chunks to finish after a stop: at least, and if none has been timed, as the model may hang.
+_LEAST_GRACE_SECONDS, _BLIND_GRACE_SECONDS = 0.5, 5.0
 _KEPT_MODELS = 4  # on a worker, for as many studies sharing it
 
 # The jobs of each run, by its token and the process that may use them: a forked worker gets its own copy.
@@ -29,10 +35,25 @@ _receiving = threading.Lock()
 class Workers:
     """This thread alone. A chunk's future holds None if its worker must first be sent the model."""
 
-    count = 1
+    count = 1  # threads
 
     def __init__(self, jobs: dict[str, Job]) -> None:
         self._jobs = jobs
+        self.longest: float | None = None  # the seconds of a chunk, in the whole run; None until one is back
+
+    @property
+    def processes(self) -> int:
+        """How many chunks can run without the death of one taking another."""
+        return self.count
+
+    @property
+    def grace(self) -> float:
+        """The seconds to wait for a running chunk after a stop."""
+        return _BLIND_GRACE_SECONDS if self.longest is None else max(2 * self.longest, _LEAST_GRACE_SECONDS)
+
+    @property
+    def wants_reserve(self) -> bool:
+        return self.longest is not None and self.longest < _RESERVE_SECONDS
 
     def submit(self, job: str, rows: Array, halt: bool, with_model: bool) -> Any:
         future: Future[Chunk] = Future()
@@ -42,6 +63,16 @@ class Workers:
     def window(self, left: int) -> int:
         """How many chunks to keep submitted, while `left` rows still wait."""
         return 1
+
+    def announce(self, chunks: int) -> None:
+        """Learn how many chunks wait to be submitted."""
+
+    def dead_process(self, future: Any) -> Hashable | None:
+        """What identifies the process that died with this finished chunk, if one did and others can go on."""
+        error = None if future.cancelled() else future.exception()
+        if type(error).__name__ != "KilledWorker":  # Dask's, whatever executor it comes through
+            return None
+        return getattr(getattr(error, "last_worker", None), "address", "unknown")
 
     def withdraw(self, future: Any) -> bool:
         """Take back a chunk that has not started, if that can be known."""
@@ -59,7 +90,7 @@ class Pool(Workers):
         self._executor, self._token = executor, uuid.uuid4().hex
         known = getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", None)
         self.count = known or _GUESSED_WORKERS
-        self._window: int = 2 * known if known else _BLIND_WINDOW
+        self._sized = bool(known)
         self._next_parcel = 0.0
         _own[self._token, os.getpid()] = jobs
 
@@ -67,13 +98,16 @@ class Pool(Workers):
         parcel = None
         if with_model and time.monotonic() >= self._next_parcel:
             parcel, self._next_parcel = self._parcel, time.monotonic() + _PARCEL_SECONDS
-        return self._executor.submit(work, self._token, parcel, job, rows, halt)
+        return self._send(work, self._token, parcel, job, rows, halt)
 
     def window(self, left: int) -> int:
-        return self._window
+        return self.count * (1 + self.wants_reserve) if self._sized else _BLIND_WINDOW
 
     def close(self) -> None:
         _own.pop((self._token, os.getpid()), None)
+
+    def _send(self, *call: Any) -> Any:
+        return self._executor.submit(*call)
 
     @cached_property
     def _parcel(self) -> bytes:

@@ -1,0 +1,52 @@
+"""Running chunks on a `ProcessPoolExecutor`, which the death of one worker breaks for good."""
+
+from collections.abc import Hashable
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from .chunks import Job
+from .workers import Pool
+
+
+class Processes(Pool):
+    """Spares take over from a broken pool. Each is a pool of one process, so that it dies alone."""
+
+    def __init__(self, jobs: dict[str, Job], executor: ProcessPoolExecutor) -> None:
+        super().__init__(jobs, executor)
+        self._broken = False
+        self._spares: dict[ProcessPoolExecutor, Future[Any]] = {}  # with the latest chunk of each
+        self._pools: WeakKeyDictionary[Future[Any], ProcessPoolExecutor] = WeakKeyDictionary()
+
+    def window(self, left: int) -> int:
+        return self.count if self._broken else super().window(left)
+
+    def dead_process(self, future: Any) -> Hashable | None:
+        if future.cancelled() or not isinstance(future.exception(), BrokenProcessPool):
+            return None
+        return self._pools.get(future, self._executor)
+
+    def close(self) -> None:
+        super().close()
+        for spare, latest in self._spares.items():
+            spare.shutdown(wait=latest.done(), cancel_futures=True)
+
+    def _send(self, *call: Any) -> Any:
+        with suppress(BrokenProcessPool):
+            return self._executor.submit(*call)
+        self._broken = True
+        for spare in [spare for spare, latest in self._spares.items() if latest.done()]:
+            with suppress(BrokenProcessPool):
+                return self._send_to(spare, call)
+            del self._spares[spare]
+        like = self._executor
+        return self._send_to(
+            ProcessPoolExecutor(1, like._mp_context, like._initializer, like._initargs), call
+        )
+
+    def _send_to(self, spare: ProcessPoolExecutor, call: tuple[Any, ...]) -> Future[Any]:
+        future = self._spares[spare] = spare.submit(*call)
+        self._pools[future] = spare
+        return future
