@@ -4,12 +4,13 @@ import io
 import sqlite3
 import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import CheckpointError
+from .lock import Lock
 
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"OTPJ", "big")
@@ -19,6 +20,7 @@ _SCHEMA = (
     "CREATE TABLE records (id INTEGER PRIMARY KEY, kind TEXT, parent INTEGER, arrays BLOB, crc INTEGER)",
 )
 _LOCK_SECONDS = 0.5  # for a run that was just killed to let go of the file
+_IN_USE = "is in use by another run"
 
 Arrays = Mapping[str, np.ndarray]
 
@@ -30,22 +32,23 @@ class CheckpointFile:
         self.path = path
         if path.is_dir() or not path.parent.is_dir():
             raise FileNotFoundError(f"The checkpoint {path} must be a file in a folder that exists.")
-        with self._reading():
+        with ExitStack() as held, self._reading():
+            try:
+                held.callback(Lock(path, _LOCK_SECONDS).release)
+            except BlockingIOError:
+                raise self.refusal(_IN_USE) from None
             self._database = sqlite3.connect(path, timeout=_LOCK_SECONDS, isolation_level=None)
-        try:
-            with self._reading():
-                self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
-                self._database.execute("BEGIN EXCLUSIVE")  # also undoes a write that a crash cut short
-                self._database.execute("ROLLBACK")
-                self.is_new = path.stat().st_size == 0
-                if not self.is_new:
-                    self._check()
-        except BaseException:
-            self.close()
-            raise
+            held.callback(self._database.close)
+            self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
+            self._database.execute("BEGIN EXCLUSIVE")  # also undoes a write that a crash cut short
+            self._database.execute("ROLLBACK")
+            self.is_new = path.stat().st_size == 0
+            if not self.is_new:
+                self._check()
+            self._held = held.pop_all()
 
     def close(self) -> None:
-        self._database.close()
+        self._held.close()
 
     def refusal(self, reason: str) -> CheckpointError:
         return CheckpointError(f"The checkpoint {self.path} {reason}. It was left untouched.")
@@ -75,6 +78,11 @@ class CheckpointFile:
             (blob,) = self._database.execute("SELECT arrays FROM records WHERE id = ?", (record,)).fetchone()
         return _decode(blob)
 
+    def outline(self) -> list[tuple[int, str, int]]:
+        """The id, kind and parent of every record, in order."""
+        with self._reading():
+            return self._database.execute("SELECT id, kind, parent FROM records ORDER BY id").fetchall()
+
     def records(self) -> Iterator[tuple[int, str, int, Arrays]]:
         """The id, kind, parent and arrays of every record, in order, each checked."""
         with self._reading():
@@ -103,7 +111,7 @@ class CheckpointFile:
             yield
         except (sqlite3.Error, UnicodeDecodeError) as error:
             if "locked" in str(error):
-                raise self.refusal("is in use by another run") from None
+                raise self.refusal(_IN_USE) from None
             if any(words in str(error) for words in ("unable to open", "readonly", "disk I/O", "is full")):
                 raise OSError(
                     f"The checkpoint {self.path} cannot be opened for writing ({error})."
