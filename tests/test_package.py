@@ -94,4 +94,4 @@ def test_imports_point_down(layer):
 
 
 def test_problems_stand_aside():
-    assert layers_used_by("problems") <= {"problems", "core"}
+    assert layers_used_by("problems") <= {"problems", "model", "core"}

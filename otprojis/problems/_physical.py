@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from functools import partial
-from itertools import combinations
 
 import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array
+from ..model.events.exceedance import ExceedanceEvent
 from ._problem import ArrayFunction, EventProblem, output_of
 
 
@@ -37,17 +37,13 @@ class PhysicalProblem(EventProblem):
         vector = output_of(self._model, self._distribution, self._outputs)
         if len(self._outputs) == 1:
             return ot.ThresholdEvent(vector, ot.GreaterOrEqual(), self._limits[0])
-        if self._at_least == 1:
-            size = len(self._limits)
-            safe = ot.Interval([-1e300] * size, self._limits, [False] * size, [True] * size)
-            return ot.DomainEvent(vector, ot.DomainComplement(safe))
+        if self._at_least < len(self._outputs):
+            return ExceedanceEvent(vector, ot.GreaterOrEqual(), self._limits, self._at_least)
         parts = [
             ot.ThresholdEvent(vector.getMarginal(index), ot.GreaterOrEqual(), limit)
             for index, limit in enumerate(self._limits)
         ]
-        if self._at_least == len(parts):
-            return ot.IntersectionEvent(parts)
-        return ot.UnionEvent([ot.IntersectionEvent(list(cut)) for cut in combinations(parts, self._at_least)])
+        return ot.IntersectionEvent(parts)
 
     def getScalarEvent(self) -> ot.ThresholdEvent:
         """The same event on a model with one output, which hides any parts."""
