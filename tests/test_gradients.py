@@ -1,5 +1,7 @@
 """The margin's gradient in the standard space, and what it costs."""
 
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
 import openturns as ot
 import pytest
@@ -95,3 +97,24 @@ def test_differences_on_request_are_counted_and_capped():
 def test_the_gradient_can_be_declined():
     with evaluator(exceeds(product(gradient=product_gradient)[0]), use_gradient=False) as model:
         assert model.gradients(POINTS) is None
+
+
+def pair():
+    return ot.PythonFunction(2, 2, lambda x: [x[0], x[0] * x[1]], gradient=lambda x: [[1, x[1]], [0, x[0]]])
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda f: f.getMarginal(1),
+        lambda f: f.getMarginal([1, 0]).getMarginal(0),
+        lambda f: (f + f).getMarginal(1),
+    ]
+    + [lambda f: ot.ComposedFunction(DOUBLE, f.getMarginal(1))],
+)
+def test_the_gradient_of_a_marginal_is_kept_with_a_pool(wrap):
+    with (
+        ProcessPoolExecutor(1) as pool,
+        evaluator(exceeds(wrap(pair())), executor=pool) as model,
+    ):
+        assert directions(model.gradients(POINTS)) == pytest.approx(directions(POINTS[:, ::-1]))

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,9 @@ class Limits:
         self.require(calls)
         self.calls += calls
 
+    def meter(self, calls_per_row: int) -> Meter:
+        return Meter(self.check, lambda rows: self.spend(calls_per_row * rows))
+
 
 class Caller:
     """Runs the jobs "values" and "gradients" where the user asked, in chunks of the size that suits them."""
@@ -56,15 +60,18 @@ class Caller:
         recorded: bool,
     ) -> None:
         """A `watched` run has a time limit or a stop callback, and a `recorded` one a checkpoint."""
-        pipeline, models = state.pipeline, state.pipeline.python_models()
+        pipeline, models = state.pipeline, [leaf.model for leaf in state.leaves if leaf.model is not None]
         pointwise = bool(models) and not any(map(takes_samples, models))
         # Going one by one costs a quick model more than its own work. It pays if values outlive a failure.
         self._jobs = {
             "values": Job(pipeline, len(pipeline.outputs), one_by_one=pointwise),
             "values or halt": Job(pipeline, len(pipeline.outputs), one_by_one=pointwise and recorded),
         }
+        self._local_jobs: dict[str, Job] = {}  # those that other processes cannot run
         if gradient is not None:
-            self._jobs["gradients"] = Job(gradient, state.dimension, one_by_one=True)
+            sent = gradient.survives_pickling or isinstance(executor, ThreadPoolExecutor)
+            jobs = self._jobs if sent else self._local_jobs
+            jobs["gradients"] = Job(gradient, state.dimension, one_by_one=True)
         pace: Pace = Pace()
         if pointwise or executor is not None:
             pace = TimedPace()
@@ -80,7 +87,9 @@ class Caller:
         """The indices and results of the wanted rows, as they come. `halt` ends the batch at a failure."""
         self._workers = self._workers or open_workers(self._jobs, self._executor)
         pace, job = self._paces[job], f"{job} or halt" if halt else job
-        return Dispatch(self._workers, pace, meter, job, self._jobs[job].width, halt).run(rows, wanted)
+        workers = Workers(self._local_jobs) if job in self._local_jobs else self._workers
+        width = (self._jobs | self._local_jobs)[job].width
+        return Dispatch(workers, pace, meter, job, width, halt).run(rows, wanted)
 
     def close(self) -> None:
         if self._workers is not None:

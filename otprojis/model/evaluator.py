@@ -115,7 +115,8 @@ class Evaluator:
 
     @property
     def remaining_calls(self) -> int:
-        return self._limits.remaining_calls
+        """In points, each of which may take several calls."""
+        return self._limits.remaining_calls // self._state.calls_per_point
 
     def evaluate(self, draw: Draw) -> Batch:
         with interruptible():
@@ -136,11 +137,12 @@ class Evaluator:
         entry = self._ledger.find(draw.stage, draw, len(self._state.pipeline.outputs))
         if strict:  # the model may have been mended since
             entry.known[np.isnan(entry.values).any(axis=1)] = False
-        self._limits.calls += int(entry.known.sum())
+        cost = self._state.calls_per_point
+        self._limits.calls += cost * int(entry.known.sum())
         if not entry.known.all():
-            self._limits.require(int((~entry.known).sum()))
+            self._limits.require(cost * int((~entry.known).sum()))
             rows = self._state.transform.to_physical(entry.draw.points)
-            self._complete(draw.stage, entry, rows, Meter(self._limits.check, self._limits.spend), strict)
+            self._complete(draw.stage, entry, rows, self._limits.meter(cost), strict)
         batch, deciding = self._margins.batch(entry.draw, entry.values)
         self.rounds += 1
         self.crashed_calls += 0 if draw.stage == "probe" else int(batch.crashed.sum())
@@ -151,13 +153,13 @@ class Evaluator:
 
     def _complete(self, kind: str, entry: Entry, rows: Array, meter: Meter, strict: bool) -> None:
         """Compute and record the unknown values. If `strict`, a failure raises once the others are kept."""
-        job, tolerant = "gradients" if kind == "gradient" else "values", kind in ("probe", "gradient")
+        job = "gradients" if kind == "gradient" else "values"
         entry, failure = self._ledger.begin(kind, entry), None
         try:
             with closing(self._caller.run(job, rows, np.flatnonzero(~entry.known), meter, strict)) as chunks:
                 for indices, chunk in chunks:
                     failed = np.isnan(chunk.values).any(axis=1)
-                    fatal = not tolerant and any(map(is_fatal, chunk.errors.values()))
+                    fatal = job == "values" and any(map(is_fatal, chunk.errors.values()))
                     kept = ~failed if strict or fatal else np.ones_like(failed)
                     self._ledger.note(entry, indices[kept], chunk.values[kept])
                     if not kept.all():
@@ -174,20 +176,20 @@ class Evaluator:
             raise failure
 
     def _failure(self, points: Array, chunk: Chunk) -> Exception:
-        row = int(np.argmax(np.isnan(chunk.values).any(axis=1)))
+        fatal = (row for row, error in chunk.errors.items() if is_fatal(error))
+        row = next(fatal, int(np.argmax(np.isnan(chunk.values).any(axis=1))))
         return failed_run(self._state.transform.names, points[row], chunk.errors.get(row))
 
     def _analytic(self, gradient: AnalyticGradient, points: Array) -> Array | None:
         """None, for the rest of the run, if the gradient gives nothing but errors."""
-        cost = int(gradient.runs_model)
-        if cost * len(points) > self.remaining_calls:
+        cost = gradient.calls
+        if cost * len(points) > self._limits.remaining_calls:
             return None
         entry = self._ledger.find("gradient", Draw("search", points), self.dimension)
         self._limits.calls += cost * int(entry.known.sum())
         rows = np.column_stack([self._state.transform.to_physical(points), self._parts_at(points)])
         if not entry.known.all():
-            meter = Meter(self._limits.check, lambda size: self._limits.spend(cost * size))
-            self._complete("gradient", entry, rows, meter, strict=False)
+            self._complete("gradient", entry, rows, self._limits.meter(cost), strict=False)
         self.gradient_calls += len(points)
         self.rounds += 1
         if np.isnan(entry.values).all():

@@ -1,15 +1,17 @@
 """The gradient of the margin, from the model's own or by differences."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array
-from .events.functions import describe_gradient, has_analytic_gradient
+from .compat import look_into, whole_gradient
+from .events.functions import count_calls, leaves
 from .interrupts import call_guarded
+from .lending import shared_python_models
 from .limit_state import LimitState
 
 # In the standard space, where no step leaves the support, and wide enough for a solver's noise.
@@ -22,32 +24,52 @@ _NEEDS_VALUES = re.compile(r"(Composed|Product)Gradient.*PythonEvaluation", re.D
 class AnalyticGradient:
     """A job. Each row holds a physical point and the number of a part; it gives that part's gradient."""
 
-    parts: tuple[tuple[ot.Function, int, float], ...]  # a function, which output, and its sign in the margin
-    runs_model: bool  # each gradient also runs a Python model, whose values the chain rule needs
+    parts: tuple[tuple[ot.Gradient, int, float], ...]  # a gradient, which output, and its sign in the margin
+    calls: int  # of a Python model for each gradient, where the chain rule needs its values
+    survives_pickling: bool  # OpenTURNS does not save which outputs the gradient of a marginal keeps
 
     @classmethod
     def of(cls, state: LimitState) -> "AnalyticGradient | None":
         """None unless every part has one."""
-        functions: dict[int, ot.Function] = {}
+        gradients: dict[int, tuple[ot.Gradient, Sequence[int]]] = {}  # by the id of the function
+        calls, survives = 0, True
         for function, _ in state.origins:
-            if id(function) in functions:
-                continue
-            if function is None or not has_analytic_gradient(function.getGradient()):
+            if function is None:
                 return None
-            functions[id(function)] = function
-        condition = state.condition
+            if id(function) in gradients:
+                continue
+            gradients[id(function)] = gradient, outputs = whole_gradient(function.getGradient())
+            text = _describe(gradient)
+            if "FiniteDifferenceGradient" in text or "NoGradient" in text:
+                return None
+            if len(outputs) != function.getOutputDimension():  # it was damaged by being saved
+                return None
+            if _NEEDS_VALUES.search(text):
+                with shared_python_models():
+                    calls = max(calls, count_calls(leaves(function)))
+            survives = survives and "MarginalGradient" not in text
+        condition, parts = state.condition, []
         signs = [(0, 1.0)] if condition is None else [(p.column, p.threshold.sign) for p in condition.parts()]
-        return cls(
-            tuple((*state.origins[column], sign) for column, sign in signs),
-            any(_NEEDS_VALUES.search(describe_gradient(f.getGradient())) for f in functions.values()),
-        )
+        for column, sign in signs:
+            function, index = state.origins[column]
+            gradient, outputs = gradients[id(function)]
+            parts.append((gradient, outputs[index], sign))
+        return cls(tuple(parts), calls, survives)
 
     def __call__(self, rows: Array) -> Array:
         return np.array([self._at(row[:-1], *self.parts[int(row[-1])]) for row in rows])
 
-    def _at(self, point: Array, function: ot.Function, index: int, sign: float) -> Array:
-        # Not function.gradient, which turns to finite differences when the gradient raises.
-        return sign * np.array(call_guarded(function.getGradient().gradient, point.tolist()))[:, index]
+    def _at(self, point: Array, gradient: ot.Gradient, index: int, sign: float) -> Array:
+        # Not the function's method, which turns to finite differences when the gradient raises.
+        return sign * np.array(call_guarded(gradient.gradient, point.tolist()))[:, index]
+
+
+def _describe(gradient: ot.Gradient) -> str:
+    """A text with the classes that it is built from. That of a large matrix would take many seconds."""
+    inner = look_into(gradient)
+    return (
+        inner.getClassName() if isinstance(inner, ot.ConstantGradient | ot.LinearGradient) else repr(gradient)
+    )
 
 
 def differences(margins_at: Callable[[Array], Array], points: Array) -> Array:

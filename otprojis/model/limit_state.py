@@ -2,22 +2,23 @@
 
 import itertools
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import openturns as ot
 
 from ..core.arrays import Array, Mask
 from ..core.logic import Circuit, Logic
-from .compat import shared_python_models
 from .events.comparisons import Comparisons
 from .events.conditions import NON_NEGATIVE, Condition, Junction, Part, Threshold
 from .events.fields import AtVertices
+from .events.functions import Leaf, count_calls
 from .events.pipeline import Pipeline, Source
 from .events.reader import EventReader, has_several_parts
 from .events.vectors import is_random_vector
 from .inputs.roots import law_of
 from .inputs.transform import InputTransform
+from .lending import shared_python_models
 
 __all__ = ["LimitState", "Threshold"]
 
@@ -38,7 +39,8 @@ class LimitState:
             )
         reader = EventReader(share=has_several_parts(event))
         with shared_python_models():
-            return cls._of(reader, reader.read(event))
+            condition = reader.read(event)
+        return cls._of(reader, condition)
 
     @classmethod
     def from_vector(cls, vector: ot.RandomVector) -> "LimitState":
@@ -54,7 +56,8 @@ class LimitState:
                 "with getMarginal."
             )
         reader = EventReader(share=False)
-        reader.compare(reader.vector(reader.function(vector)), 0, NON_NEGATIVE)
+        with shared_python_models():
+            reader.compare(reader.vector(reader.function(vector)), 0, NON_NEGATIVE)
         return cls._of(reader, None)
 
     @classmethod
@@ -65,6 +68,15 @@ class LimitState:
     @property
     def dimension(self) -> int:
         return self.transform.dimension
+
+    @cached_property
+    def leaves(self) -> list[Leaf]:
+        return self.pipeline.leaves()
+
+    @cached_property
+    def calls_per_point(self) -> int:
+        """More than 1 where a point takes several models, or several runs of one."""
+        return count_calls(self.leaves)
 
     @property
     def threshold(self) -> Threshold | None:
@@ -132,5 +144,9 @@ class LimitState:
         steps = self.pipeline.steps
         if not steps or not isinstance(last := steps[-1][0], AtVertices):
             return None
-        pipeline = Pipeline((*steps[:-1], (last.worst, steps[-1][1])), (Source(len(steps), (0,)),))
+        pipeline = replace(
+            self.pipeline,
+            steps=(*steps[:-1], (last.worst, steps[-1][1])),
+            outputs=(Source(len(steps), (0,)),),
+        )
         return LimitState(self.transform, pipeline, Part(0, NON_NEGATIVE), ((None, 0),))

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..compat import implementation, subdomains
+from ..compat import implementation
+from ..saved import SavedForm
 from .conditions import NON_NEGATIVE, Condition, Junction, Part, Sides, Threshold, all_of, any_of
 from .pipeline import PipelineBuilder, Source
 
@@ -68,11 +69,13 @@ class Reader:
             level = Vector(self.builder.apply(function, vector.source), composed)
             return self.compare(level, 0, read_threshold(inner.getOperator(), inner.getLevel()))
         if isinstance(inner, ot.DomainComplement):
-            return self.contain(vector, subdomains(domain)[0]).opposite()
+            return self.contain(vector, SavedForm(domain).subdomains()[0]).opposite()
         if isinstance(inner, ot.DomainDifference):
-            kept, removed = (self.contain(vector, operand) for operand in subdomains(domain))
+            kept, removed = (self.contain(vector, operand) for operand in SavedForm(domain).subdomains())
             return all_of([kept, removed.opposite()])
-        if isinstance(inner, ot.DomainUnion | ot.DomainIntersection) and (operands := subdomains(domain)):
+        if isinstance(inner, ot.DomainUnion | ot.DomainIntersection) and (
+            operands := SavedForm(domain).subdomains()
+        ):
             join = any_of if isinstance(inner, ot.DomainUnion) else all_of
             return join([self.contain(vector, operand) for operand in operands])
         return self.test(_Membership(domain), vector.source)

@@ -1,20 +1,36 @@
 """What can be learnt about an OpenTURNS function without calling it."""
 
-from collections.abc import Hashable, Iterator
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import openturns as ot
 
-from ..compat import implementation, saved_content, shared_python_models, wrapped_evaluation
+from ..compat import look_into, python_model, wrapped_evaluation
+from ..saved import SavedForm
+from .sameness import model_key
 
 # The classes by which othpc and otwrapy spread a sample over many jobs.
 _PARALLEL_WRAPPERS = ("SubmitFunction", "Parallelizer")
+# These have no getters for the functions that they are built from.
+_SEALED = (ot.ProductEvaluation, ot.IndicatorEvaluation, ot.DistanceToDomainEvaluation)
 
 
-def look_into(evaluation: Any) -> Any:
-    """The implementation of an evaluation, sharing its Python objects; None for a Python one."""
-    with shared_python_models():
-        return implementation(evaluation)
+@dataclass(frozen=True, eq=False)
+class Leaf:
+    """One use of a function that is built from no other."""
+
+    function: Any
+    is_python: bool
+    model: Any  # its Python object, if that can be reached
+    times: int = 1  # for each point
+    frozen: bool = False  # some of its inputs are fixed
+    follows_python: bool = False  # its inputs come from a Python function
+
+    @property
+    def key(self) -> Hashable:
+        return self.function.getId() if self.model is None else model_key(self.model)
 
 
 def field_steps(inner: Any) -> list[Any]:
@@ -24,24 +40,61 @@ def field_steps(inner: Any) -> list[Any]:
     return []
 
 
-def leaves(evaluation: Any) -> Iterator[Any]:
-    """The evaluations that this one is built from, as far as OpenTURNS shows them."""
-    inner = look_into(evaluation)
+def leaves(function: Any) -> list[Leaf]:
+    """Each use that a function of OpenTURNS makes of another. To be called within `shared_python_models`."""
+    function = function.getEvaluation() if isinstance(function, ot.Function) else function
+    if (inner := look_into(function)) is None:
+        model = python_model(function)
+        return [Leaf(function, model is not None or repr(function).startswith("class=Python"), model)]
+    if chain := _chain(inner):
+        first = leaves(chain[0])
+        return first + following(first, leaves(chain[1]))
+    if isinstance(inner, ot.MarginalEvaluation | ot.MemoizeEvaluation):
+        return leaves(wrapped_evaluation(inner))
+    if isinstance(inner, ot.ParametricEvaluation):
+        return [replace(leaf, frozen=True) for leaf in leaves(inner.getFunction())]
+    if isinstance(inner, ot.VertexValuePointToFieldFunction):
+        vertices = inner.getOutputMesh().getVerticesNumber()
+        found = leaves(inner.getFunction())
+        return [replace(leaf, times=vertices, frozen=True) if leaf.is_python else leaf for leaf in found]
+    if hasattr(inner, "getFunctionsCollection"):
+        return [leaf for term in inner.getFunctionsCollection() for leaf in leaves(term)]
+    if isinstance(inner, _SEALED) and ("Python" in (text := repr(inner)) or "Parametric" in text):
+        return [leaf for operand in SavedForm(function).evaluations() for leaf in leaves(operand)]
+    return [Leaf(function, False, None)]
+
+
+def _chain(inner: Any) -> list[Any]:
+    """The two functions that this one applies in turn, if it does."""
     if isinstance(inner, ot.ComposedEvaluation):
-        parts = [inner.getLeftEvaluation(), inner.getRightEvaluation()]
-    elif isinstance(inner, ot.MarginalEvaluation | ot.MemoizeEvaluation):
-        parts = [wrapped_evaluation(inner)]
-    elif isinstance(inner, ot.ParametricEvaluation):
-        parts = [inner.getFunction().getEvaluation()]
-    elif field_steps(inner):
-        parts = field_steps(inner)
-    elif hasattr(inner, "getFunctionsCollection"):
-        parts = [function.getEvaluation() for function in inner.getFunctionsCollection()]
-    else:
-        yield evaluation
-        return
-    for part in parts:
-        yield from leaves(part)
+        return [inner.getRightEvaluation(), inner.getLeftEvaluation()]
+    if isinstance(inner, ot.PointToFieldConnection):
+        if inner.getFunction().getInputDimension():
+            return [inner.getFunction(), inner.getPointToFieldFunction()]
+        return [inner.getPointToFieldFunction(), inner.getFieldFunction()]
+    return field_steps(inner)
+
+
+def following(earlier: Sequence[Leaf], later: list[Leaf]) -> list[Leaf]:
+    """The later leaves, when they take what the earlier ones give."""
+    if any(leaf.is_python or leaf.follows_python for leaf in earlier):
+        return [replace(leaf, follows_python=True) for leaf in later]
+    return later
+
+
+def count_calls(uses: Sequence[Leaf]) -> int:
+    """The model calls that one point takes.
+
+    Each Python function is a model, unless it only goes on from another's outputs. And a function that is
+    frozen in several ways, as at several dates, is a model that runs once for each. Formulas count only in
+    that way, and only where there is no Python function.
+    """
+    python = [leaf for leaf in uses if leaf.is_python]
+    frozen = [leaf for leaf in python or uses if leaf.frozen]
+    runs: Counter[Hashable] = Counter()
+    for leaf in frozen:
+        runs[leaf.key if len(frozen) > 1 else None] += leaf.times
+    return max(1, sum(leaf.times for leaf in python if not leaf.follows_python), *runs.values())
 
 
 def takes_samples(model: Any) -> bool:
@@ -58,32 +111,3 @@ def is_parallel(model: Any) -> bool:
     method = getattr(getattr(model, "_exec_sample", None), "__qualname__", "")
     by_n_cpus = method.startswith("_exec_sample_multiprocessing")
     return by_n_cpus or any(base.__name__ in _PARALLEL_WRAPPERS for base in type(model).__mro__)
-
-
-def describe_gradient(gradient: ot.Gradient) -> str:
-    """A text with the classes that it is built from. That of a large matrix would take many seconds."""
-    inner = look_into(gradient)
-    return (
-        inner.getClassName() if isinstance(inner, ot.ConstantGradient | ot.LinearGradient) else repr(gradient)
-    )
-
-
-def has_analytic_gradient(gradient: ot.Gradient) -> bool:
-    """False if finite differences stand for it, or for that of any function it is built from."""
-    description = describe_gradient(gradient)
-    return "FiniteDifferenceGradient" not in description and "NoGradient" not in description
-
-
-def content_key(function: Any) -> Hashable:
-    """Equal for copies of one function, and never for functions that could differ.
-
-    OpenTURNS copies a function to take a marginal of it, and keeps no trace of where a copy came from.
-    """
-    if isinstance(function, ot.Function):
-        function = function.getEvaluation()
-    if isinstance(inner := look_into(function), ot.MemoizeEvaluation):
-        return content_key(wrapped_evaluation(inner))
-    try:
-        return saved_content(function)
-    except Exception:  # it cannot be saved, for whatever reason: it then passes for unique
-        return object()

@@ -10,9 +10,11 @@ import numpy as np
 import openturns as ot
 
 from ...core.arrays import Array, Indices
-from ..compat import python_model, wrapped_evaluation
+from ..compat import look_into, wrapped_evaluation
 from ..interrupts import call_guarded
-from .functions import content_key, field_steps, leaves, look_into
+from ..lending import shared_python_models
+from .functions import Leaf, field_steps, following, leaves
+from .sameness import content_key
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,14 @@ class Pipeline:
             pairs[output.step].append((place, *(output.columns or ())))
         return {step: np.transpose(found) for step, found in pairs.items()}
 
-    def python_models(self) -> list[Any]:
-        """The objects behind the steps' Python functions."""
-        functions = [f.getEvaluation() if isinstance(f, ot.Function) else f for f, _ in self.steps]
-        found = [python_model(leaf) for function in functions for leaf in leaves(function)]
-        return [model for model in found if model is not None]
+    def leaves(self) -> list[Leaf]:
+        """Each use that the steps make of a function."""
+        found: list[list[Leaf]] = [[]]
+        with shared_python_models():
+            for function, source in self.steps:
+                own = leaves(function) if isinstance(function, ot.Object) else []
+                found.append(following(found[source.step], own))
+        return [leaf for step in found for leaf in step]
 
 
 def _lenient_formula(function: Any) -> Any:

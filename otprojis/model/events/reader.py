@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..compat import implementation, python_model, right_function
+from ..compat import implementation, look_into, python_model, right_function
 from .comparisons import Comparisons
 from .conditions import NON_NEGATIVE, Condition, Junction, Part, Threshold, all_of, any_of
 from .domains import MAX_PARTS, Reader, Vector, interval_bounds, read_threshold
 from .exceedance import OrderStatistic
 from .fields import AtVertices, Expansion
-from .functions import look_into
 from .pipeline import Source
 from .vectors import unchain
 

@@ -1,0 +1,130 @@
+"""Telling copies of one function from functions that could differ.
+
+OpenTURNS copies a function to take a marginal of it, and keeps no trace of where a copy came from. Sharing
+only saves calls, so whatever cannot be shown to be a copy passes for another function.
+"""
+
+import copyreg
+import hashlib
+import pickle
+import sys
+import types
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..compat import look_into, python_model, wrapped_evaluation
+from ..saved import SavedForm
+
+# Compiled classes of these packages put all their state in their pickles. Others may hide some.
+_OPEN_PACKAGES = {*sys.stdlib_module_names, "numpy", "scipy", "pandas"}
+_PLAIN_BASES = (object, tuple, list, dict, set, frozenset, str, int, float)
+_COMPILED = (types.BuiltinFunctionType, types.WrapperDescriptorType)  # the types of compiled methods
+_MADE_AT_RUN_TIME = 1 << 9  # the flag of every class written in Python
+
+
+def content_key(function: Any) -> Hashable:
+    """Equal for copies of one function, and never for functions that could differ."""
+    if isinstance(function, ot.Function):
+        function = function.getEvaluation()
+    if (model := python_model(function)) is not None:
+        return model_key(model)
+    inner = look_into(function)
+    if isinstance(inner, ot.MemoizeEvaluation):
+        return content_key(wrapped_evaluation(inner))
+    # The next three only spare the time of saving each copy of a function with thousands of outputs.
+    if isinstance(inner, ot.SymbolicEvaluation):
+        texts = inner.getInputVariablesNames(), inner.getOutputVariablesNames(), inner.getFormulas()
+        return tuple(map(tuple, texts))
+    if isinstance(inner, ot.LinearEvaluation):
+        return _digest(
+            [np.array(part) for part in (inner.getCenter(), inner.getConstant(), inner.getLinear())]
+        )
+    if isinstance(inner, ot.ParametricEvaluation):
+        frozen = tuple(inner.getParametersPositions()), np.array(inner.getParameter()).tobytes()
+        return content_key(inner.getFunction()), tuple(inner.getInputPositions()), frozen
+    try:
+        return _saved_key(function)
+    except Exception:  # it cannot be saved, for whatever reason
+        return object()
+
+
+def model_key(model: Any) -> Hashable:
+    """Likewise for a Python object: its data by value, and its code, which copies share, by identity."""
+    try:
+        return _digest(model)
+    except Exception:  # it holds something that cannot be read
+        return _Identity(model)
+
+
+@dataclass(frozen=True, eq=False)
+class _Identity:
+    held: Any
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Identity) and other.held is self.held
+
+    def __hash__(self) -> int:
+        return id(self.held)
+
+
+def _saved_key(persistent: Any) -> Hashable:
+    """With its text as well, in case a class does not save all that it holds."""
+    form = SavedForm(persistent)
+    text = repr(persistent)
+    if "PythonEvaluation" in text and not form.python_models:  # a class that saves itself in its own way
+        raise pickle.PicklingError("a model was not seen")
+    return form.digest(), _digest(text), tuple(map(model_key, form.python_models))
+
+
+def _digest(held: Any) -> Hashable:
+    digest = hashlib.sha256()
+    (reader := _Reader(types.SimpleNamespace(write=digest.update))).dump(held)
+    return digest.digest(), tuple(reader.keys)
+
+
+class _Reader(pickle.Pickler):
+    """Writes what objects do hold, whatever their `__getstate__` or `__reduce__` would leave out."""
+
+    def __init__(self, file: Any) -> None:
+        super().__init__(file, protocol=4)
+        self.keys: list[Hashable] = []  # of the objects that are not written, in order
+
+    def reducer_override(self, held: Any) -> Any:
+        if held is tuple:  # it builds the stand-ins
+            return NotImplemented
+        if isinstance(held, types.MethodType):
+            return tuple, ((held.__func__, held.__self__),)
+        if isinstance(held, ot.Function | ot.Evaluation):
+            return self._left_to(content_key(held))
+        if isinstance(held, ot.PersistentObject | ot.InterfaceObject):
+            return self._left_to(_saved_key(held))
+        kind: type = type(held)
+        if isinstance(held, type | types.FunctionType | types.ModuleType):
+            return self._left_to(_Identity(held))
+        base: Any = _known_base(kind)
+        if base is kind:
+            return NotImplemented
+        if base not in _PLAIN_BASES:
+            return self._left_to(_Identity(held))
+        slots = {name: getattr(held, name, ...) for name in copyreg._slotnames(kind)}  # type: ignore[attr-defined]
+        state = getattr(held, "__dict__", None), slots, None if base is object else base(held)
+        return tuple, ((kind,),), state
+
+    def _left_to(self, key: Hashable) -> Any:
+        self.keys.append(key)
+        return tuple, ((..., len(self.keys)),)
+
+
+def _known_base(kind: type) -> type | None:
+    """The nearest class whose pickle can be believed. None if a compiled one comes first."""
+    for base in kind.__mro__:
+        is_compiled = any(isinstance(vars(base).get(name), _COMPILED) for name in ("__new__", "__init__"))
+        if base.__module__.partition(".")[0] in _OPEN_PACKAGES and (is_compiled or base is kind):
+            return base
+        if is_compiled or not base.__flags__ & _MADE_AT_RUN_TIME:
+            break
+    return None
