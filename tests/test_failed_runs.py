@@ -6,13 +6,14 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import openturns as ot
 import pytest
 from modelling import count, draw, evaluator, exceeds, output, spied
 
-from otprojis import ModelEvaluationError
+from otprojis import DiagnosticWarning, ModelEvaluationError, ProjectedCrossEntropy
 from otprojis.core.batch import Stopped
 from otprojis.core.sampler import log_output
 from otprojis.model.evaluator import Evaluator
@@ -84,18 +85,116 @@ def test_a_probe_may_crash_unnoticed(policy, margin, samples):
     assert (batch.crashed == BAD).all() and (batch.margins[BAD] == margin).all() and model.crashed_calls == 0
 
 
-@pytest.mark.parametrize("policy", ["raise", "safe"])
-@pytest.mark.parametrize(
-    "how",
-    [{"func": lambda x: [1, 2]}, {"func": lambda x: 1.0}]
-    + [{"func_sample": lambda x: np.ones(len(x))}, {"func_sample": lambda x: [[1.0]]}],
-)
-def test_a_wrong_shape_is_an_error_under_any_policy(how, policy):
+class Table:
+    """Indexed by column, as a DataFrame is."""
+
+    def __init__(self, points):
+        self.size = len(points)
+
+    def __len__(self):
+        return self.size
+
+    def __getitem__(self, column):
+        raise KeyError(column)
+
+
+WRONG_OUTPUTS = {
+    "too long": {"func": lambda x: [1, 2]},
+    "a number": {"func": lambda x: 1.0},
+    "a text": {"func": lambda x: ["1.0 MPa"]},
+    "sometimes nothing": {"func": lambda x: None if x[1] > 1.5 else [1.0]},
+    "flat": {"func_sample": lambda x: np.ones(len(x))},
+    "one row": {"func_sample": lambda x: [[1.0]]},
+    "complex": {"func_sample": lambda x: np.ones((len(x), 1), complex)},
+    "a table": {"func_sample": Table},
+    "a data frame": {"func_sample": lambda x: pytest.importorskip("pandas").DataFrame(np.array(x)[:, :1])},
+}
+
+
+@pytest.mark.parametrize(("policy", "stage"), [("raise", "probe"), ("safe", "level"), ("failure", "level")])
+@pytest.mark.parametrize("name", WRONG_OUTPUTS)
+def test_an_output_that_cannot_be_converted_is_an_error_under_any_policy(name, policy, stage):
+    if name == "a data frame":
+        pytest.importorskip("pandas")
+    function, formula = ot.PythonFunction(2, 1, **WRONG_OUTPUTS[name]), ot.SymbolicFunction(["a", "b"], ["a"])
+    for whole in (function, function + formula):
+        with (
+            evaluator(exceeds(whole), failed_run_policy=policy) as model,
+            pytest.raises(ModelEvaluationError, match="wrong shape or type"),
+        ):
+            model.evaluate(draw(200, stage=stage))
+
+
+def test_a_worker_tells_a_wrong_output_from_a_crash():
+    event = exceeds(ot.PythonFunction(2, 1, func_sample=lambda x: "text"))
     with (
-        evaluator(exceeds(ot.PythonFunction(2, 1, **how)), failed_run_policy=policy) as model,
-        pytest.raises(ModelEvaluationError, match="wrong shape"),
+        ProcessPoolExecutor(1) as pool,
+        evaluator(event, failed_run_policy="failure", executor=pool) as model,
+        pytest.raises(ModelEvaluationError, match="wrong shape or type"),
     ):
         model.evaluate(DRAW)
+
+
+@both_kinds
+@pytest.mark.parametrize(
+    "error", [TypeError("return value is not a sequence"), ValueError(), SystemExit(3)], ids=repr
+)
+def test_whatever_the_model_raises_is_a_failed_run(error, samples):
+    def failing(x):
+        if x[1] > 1.5:
+            raise error
+        return x[0]
+
+    event = exceeds(spied(failing, samples=samples)[0])
+    with evaluator(event, failed_run_policy="safe") as model:
+        assert (model.evaluate(DRAW).crashed == BAD).all()
+    with (
+        evaluator(event) as model,
+        pytest.raises(ModelEvaluationError, match=f"raised {type(error).__name__}"),
+    ):
+        model.evaluate(DRAW)
+
+
+def test_a_formula_that_fails_after_a_python_model_is_a_failed_run():
+    function = ot.ComposedFunction(ot.SymbolicFunction("y", "sqrt(1.5 - y)"), spied(lambda x: x[1])[0])
+    with evaluator(exceeds(function), failed_run_policy="safe") as model:
+        assert (model.evaluate(DRAW).crashed == BAD).all()
+
+
+def test_an_exit_that_a_signal_asks_for_is_no_failed_run():
+    previous = signal.signal(signal.SIGTERM, lambda *_: sys.exit(7))
+    function, _ = spied(lambda x: signal.raise_signal(signal.SIGTERM) or x[0])
+    try:
+        with evaluator(exceeds(function), failed_run_policy="safe") as model, pytest.raises(SystemExit):
+            model.evaluate(DRAW)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def crashing_study(crashes, policy):
+    ot.RandomGenerator.SetSeed(0)
+    function = ot.PythonFunction(
+        2, 1, func_sample=lambda x: np.where(crashes(x := np.array(x)), np.nan, x[:, 0])[:, None]
+    )
+    algorithm = ProjectedCrossEntropy(exceeds(function))
+    algorithm.setFailedRunPolicy(policy)
+    algorithm.setMaximumCallsNumber(20_000)
+    return algorithm
+
+
+@pytest.mark.parametrize("policy", ["failure", "safe"])
+@pytest.mark.parametrize("edge", [0.8, 2.0, np.inf])
+def test_the_verdict_says_when_most_ordinary_runs_fail(edge, policy):
+    algorithm = crashing_study(lambda x: x[:, 0] < edge, policy)
+    with pytest.warns(DiagnosticWarning, match="fails on most ordinary inputs"):
+        algorithm.run()
+    assert not algorithm.getResult().isTrusted()
+
+
+def test_a_model_that_fails_only_in_the_event_is_not_blamed():
+    algorithm = crashing_study(lambda x: x[:, 0] > 3, "failure")
+    algorithm.run()
+    assert algorithm.getResult().getWarnings() == []
 
 
 def test_a_failed_run_adds_nothing_to_a_mean():
@@ -184,6 +283,7 @@ import openturns as ot, otprojis
 signal.signal(signal.SIGINT, signal.default_int_handler)
 warnings.simplefilter("ignore")
 def model(x):
+    time.sleep(0.1)  # an executor that is interrupted as it starts its thread never ends
     print("running", flush=True)
     time.sleep(1)
     return [x[0]]
@@ -204,6 +304,37 @@ def test_a_real_ctrl_c_while_the_model_runs_leaves_a_result(where):
         assert study.stdout.readline() == "running\n"
         study.send_signal(signal.SIGINT)
         assert "interrupted" in study.stdout.read() and study.wait() == 0
+
+
+STUDY_IN_A_THREAD = """
+import os, signal, threading, time, warnings
+signal.signal(signal.SIGINT, signal.default_int_handler)
+warnings.simplefilter("ignore")
+def study():
+    import openturns as ot, otprojis
+    def model(x):
+        os.kill(os.getpid(), signal.SIGINT)
+        interrupted.wait(20)
+        return [x[0]]
+    vector = ot.CompositeRandomVector(ot.PythonFunction(1, 1, model), ot.RandomVector(ot.Normal()))
+    algo = otprojis.ProjectedCrossEntropy(ot.ThresholdEvent(vector, ot.Greater(), 3.0))
+    algo.setStopCallback(interrupted.is_set)
+    algo.run()
+    print(algo.getResult().getWarnings())
+interrupted = threading.Event()
+threading.Thread(target=study).start()
+try:
+    time.sleep(30)
+except KeyboardInterrupt:
+    interrupted.set()
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a signal")
+def test_ctrl_c_reaches_the_main_thread_while_a_run_is_in_another():
+    assert "stop callback" in subprocess.check_output(
+        [sys.executable, "-c", STUDY_IN_A_THREAD], text=True, timeout=60
+    )
 
 
 @both_kinds

@@ -9,6 +9,7 @@ from typing import Any
 import openturns as ot
 
 from ..core.adaptation import Strategy
+from ..core.batch import Stopped
 from ..core.outcome import Outcome
 from ..core.sampler import Integrand, log_indicator
 from ..model.evaluator import Evaluator
@@ -164,11 +165,15 @@ class _Run:
             try:
                 for _ in stages:
                     self._report(stages, model.calls)
+                    model.survey_crashes()
+            except Stopped as cause:
+                stages.stop(str(cause))
             except KeyboardInterrupt:
                 stages.stop("it was interrupted")
         if settings.progress_callback is not None:
             settings.progress_callback(100.0)
         outcome = stages.outcome()
+        outcome = replace(outcome, warnings=model.warnings(outcome.crashed_mass) + outcome.warnings)
         return outcome, RunSummary(
             calls=model.calls,
             gradient_calls=model.gradient_calls,

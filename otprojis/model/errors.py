@@ -1,6 +1,5 @@
 """What the user's model, or their checkpoint, can do wrong."""
 
-import re
 import traceback
 from collections.abc import Sequence
 
@@ -8,11 +7,6 @@ from ..core.arrays import Array
 
 _ADVICE = 'To go on past such runs, call setFailedRunPolicy with "failure" or "safe".'
 _SHOWN_INPUTS = 20
-# How OpenTURNS words a result of the wrong shape.
-_WRONG_SHAPE = re.compile(
-    r"Output point has incorrect dimension|Python Function returned a sequence|Output value for .* is not a"
-    r"|return value is not a sequence"
-)
 
 
 class ModelEvaluationError(RuntimeError):
@@ -33,28 +27,38 @@ class CheckpointError(RuntimeError):
     """A checkpoint is from another study or a newer version, damaged, or in use. It was left as it is."""
 
 
+class OutputError(Exception):
+    """The model ran to its end, and OpenTURNS could not convert what it returned."""
+
+
 class RemoteError(Exception):
-    """The summary of an exception on a worker, and its traceback."""
+    """The summary of an exception on a worker, its traceback, and whether it was an `OutputError`."""
 
     @classmethod
     def of(cls, error: BaseException) -> "RemoteError":
-        return cls(summary(error), "".join(traceback.format_exception(error)))
+        return cls(summary(error), "".join(traceback.format_exception(error)), is_wrong_shape(error))
 
     def __str__(self) -> str:
         return "\n" + self.args[1]
 
 
 def summary(error: BaseException) -> str:
-    return error.args[0] if isinstance(error, RemoteError) else f"{type(error).__name__}: {error}"
+    return (
+        error.args[0] if isinstance(error, RemoteError | OutputError) else f"{type(error).__name__}: {error}"
+    )
 
 
 def is_wrong_shape(error: BaseException) -> bool:
-    return _WRONG_SHAPE.search(summary(error)) is not None
+    return error.args[2] if isinstance(error, RemoteError) else isinstance(error, OutputError)
+
+
+def is_unreadable_formula(error: BaseException) -> bool:
+    return "Errors found when parsing expression" in summary(error)
 
 
 def is_fatal(error: BaseException) -> bool:
     """Whether the model is wrongly written, so that no policy should pass over the error."""
-    return is_wrong_shape(error) or "Errors found when parsing expression" in summary(error)
+    return is_wrong_shape(error) or is_unreadable_formula(error)
 
 
 def describe_point(names: Sequence[str], point: Array) -> str:
@@ -70,8 +74,9 @@ def failed_run(names: Sequence[str], point: Array, cause: BaseException | None) 
     where = describe_point(names, point)
     if cause is not None and is_wrong_shape(cause):
         message = (
-            f"The model's output has the wrong shape, at {where}: a point must give a sequence of one number "
-            f"for each output, and a sample one such row for each point. OpenTURNS says: {summary(cause)}"
+            f"The model's output has the wrong shape or type, at {where}: a point must give a sequence of "
+            "one number for each output, and a sample one such row for each point, as a list or a NumPy "
+            f"array. OpenTURNS says: {summary(cause)}"
         )
     elif cause is not None and is_fatal(cause):
         message = (

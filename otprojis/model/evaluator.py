@@ -12,6 +12,7 @@ from ..core.arrays import Array, Indices
 from ..core.batch import Batch, Draw, Stopped
 from ..core.logic import Logic
 from .caller import Caller, Limits
+from .crashes import Crashes
 from .errors import CheckpointError, failed_run, is_fatal
 from .gradients import AnalyticGradient, differences
 from .interrupts import interruptible, note_interrupt
@@ -49,6 +50,7 @@ class Evaluator:
     ) -> None:
         self._checkpoint, self._executor, self._policy = checkpoint, executor, failed_run_policy
         self._limits = Limits(max_calls, max_seconds, stop_callback)
+        self._crashes = Crashes()
         self._raises = failed_run_policy == "raise"
         self._gradient = None if use_gradient is False else AnalyticGradient.of(limit_state)
         self._may_difference = bool(use_gradient)
@@ -118,6 +120,14 @@ class Evaluator:
         """In points, each of which may take several calls."""
         return self._limits.remaining_calls // self._state.calls_per_point
 
+    def survey_crashes(self) -> None:
+        """To call between steps: once a run has failed, a few calls tell whether most ordinary ones do."""
+        self._crashes.survey(self, self.seed)
+
+    def warnings(self, crashed_mass: float) -> tuple[str, ...]:
+        """What the model itself gives as causes for distrust."""
+        return self._crashes.warnings(crashed_mass)
+
     def evaluate(self, draw: Draw) -> Batch:
         with interruptible():
             return self._evaluate(draw)[0]
@@ -144,6 +154,8 @@ class Evaluator:
             rows = self._state.transform.to_physical(entry.draw.points)
             self._complete(draw.stage, entry, rows, self._limits.meter(cost), strict)
         batch, deciding = self._margins.batch(entry.draw, entry.values)
+        if not self._raises:
+            self._crashes.note(batch)
         self.rounds += 1
         self.crashed_calls += 0 if draw.stage == "probe" else int(batch.crashed.sum())
         if self._gradient and self.logic is not None and draw.stage != "estimation":

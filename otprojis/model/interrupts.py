@@ -10,6 +10,7 @@ import re
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
@@ -17,14 +18,29 @@ from typing import Any
 
 import openturns as ot
 
+from .errors import OutputError, is_unreadable_formula, summary
+
 # This version overwrites a Python model's exception before anyone can read it.
 _LOSES_EXCEPTIONS = ot.__version__.startswith("1.24")
 _INTERRUPTION = re.compile(r"^Interruption in |Python exception: [^:]*KeyboardInterrupt")
+# The methods by which a result is read as numbers.
+_READERS = {
+    "__getitem__",
+    "__len__",
+    "__iter__",
+    "__next__",
+    "__float__",
+    "__index__",
+    "__array__",
+    "__getattr__",
+}
 
 _get_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
 _set_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(
     ("PyOS_setsig", ctypes.pythonapi)
 )
+# It does what Python's own handler does, whose address only the main thread can learn.
+_STAND_IN = ctypes.cast(ctypes.pythonapi.PyErr_SetInterruptEx, ctypes.c_void_p).value
 _python_handler: int | None = None  # set through the C API: the signal module is slow, and closed to threads
 
 
@@ -35,12 +51,23 @@ def restore_interrupt() -> None:
 
 
 def note_interrupt() -> None:
-    """Learn which handler `restore_interrupt` is to put back. Only the main thread can."""
+    """Learn which handler `restore_interrupt` is to put back."""
     global _python_handler
-    in_main = threading.current_thread() is threading.main_thread()
-    if in_main and (handler := signal.getsignal(signal.SIGINT)) is not None:
+    if (handler := signal.getsignal(signal.SIGINT)) is None:  # set by a program that embeds Python
+        return
+    if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, handler)
         _python_handler = _get_handler(signal.SIGINT)
+    else:
+        _python_handler = _STAND_IN if callable(handler) else int(handler)
+        restore_interrupt()
+
+
+def comes_from_signal(error: BaseException) -> bool:
+    """Whether a handler of a signal raised it, as one that turns SIGTERM into `sys.exit` does."""
+    handlers = [signal.getsignal(number) for number in signal.valid_signals()]
+    codes = {getattr(getattr(handler, "func", handler), "__code__", None) for handler in handlers}
+    return any(frame.f_code in codes for frame, _ in traceback.walk_tb(error.__traceback__))
 
 
 @contextmanager
@@ -60,19 +87,35 @@ def interruptible() -> Iterator[None]:
 
 def call_guarded(function: Any, argument: Any) -> Any:
     """Call an OpenTURNS function, which may call a Python model."""
-    watch, free = _Watch(), sys.gettrace() is None  # a debugger or a coverage tool keeps its place
+    free = sys.gettrace() is None  # a debugger or a coverage tool keeps its place
+    watch = _Watch(entered=not free)
     try:
         with interruptible():
             if free:
                 sys.settrace(watch.on_call)
             return function(argument)
-    except RuntimeError as error:
-        if watch.escaped is not None and "Python exception" in str(error):
-            raise watch.escaped from None
+    except Exception as error:
+        if watch.escaped is not None and isinstance(error, RuntimeError) and "Python exception" in str(error):
+            error = watch.escaped  # type: ignore[assignment]
+        if _is_conversion(error, watch.entered):
+            raise OutputError(summary(error.__cause__ or error)) from error
+        if error is watch.escaped:
+            raise error from None
         raise
     finally:
         if free and sys.gettrace() == watch.on_call:
             sys.settrace(None)
+
+
+def _is_conversion(error: BaseException, entered: bool) -> bool:
+    """Whether the error arose in reading what a Python model returned, judging by where it was raised."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    foreign = [frame for frame in frames if not _is_openturns(frame) and frame.f_globals is not globals()]
+    if foreign:
+        return isinstance(error, Exception) and foreign[0].f_code.co_name in _READERS
+    # OpenTURNS raised it. Its own functions report their numerical failures by RuntimeError.
+    refused = entered and isinstance(error, TypeError | ValueError) and not is_unreadable_formula(error)
+    return refused or isinstance(error, SystemError)
 
 
 class _Watch:
@@ -80,9 +123,13 @@ class _Watch:
 
     escaped: BaseException | None = None
 
+    def __init__(self, entered: bool) -> None:
+        self.entered = entered  # whether a Python model may have run
+
     def on_call(self, frame: FrameType, event: str, argument: Any) -> Any:
         if frame.f_back is None or not _is_openturns(frame.f_back) or _is_openturns(frame):
             return None
+        self.entered = True
         restore_interrupt()
         if not _LOSES_EXCEPTIONS:
             sys.settrace(None)  # tracing slows Python code down
@@ -92,7 +139,9 @@ class _Watch:
 
     def _on_event(self, frame: FrameType, event: str, argument: Any) -> Any:
         if event == "exception":
-            self.escaped = argument[1]
+            self.escaped = argument[1].with_traceback(argument[2])
+        elif event == "return" and argument is None and isinstance(self.escaped, SystemExit):
+            raise RuntimeError("the model called sys.exit")  # on SystemExit, that version ends the process
         return self._on_event
 
 

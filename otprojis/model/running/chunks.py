@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..errors import RemoteError
-from ..interrupts import interruptible
+from ..interrupts import comes_from_signal, interruptible
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,9 @@ def run_chunk(job: Job, rows: Array, halt: bool) -> Chunk:
         try:
             with interruptible():
                 values[first : first + size] = job.function(rows[first : first + size])
-        except Exception as error:
+        except (Exception, SystemExit) as error:  # a solver's script may end with sys.exit
+            if isinstance(error, SystemExit) and comes_from_signal(error):
+                raise
             errors[first] = error
         if halt and np.isnan(values[first : first + size]).any():
             values = values[: first + size]

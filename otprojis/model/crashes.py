@@ -1,0 +1,51 @@
+"""Whether the model fails on most ordinary inputs, which no policy for failed runs can make up for."""
+
+import numpy as np
+
+from ..core.batch import Batch, Draw, Model
+
+# The points of a run go where the event is, and so may the crashes. The input law is therefore drawn from
+# afresh, in these steps, until the share that crashes is clearly on one side of a half.
+_STEPS = (6, 10, 16, 32)
+_CLEAR = 2.4  # standard errors: a first step with no crash, or nothing but crashes, is enough
+_ADVICE = (
+    "the result then tells of the policy for failed runs more than of the event. Mend the model: "
+    'setFailedRunPolicy("raise") shows the first error.'
+)
+
+
+class Crashes:
+    def __init__(self) -> None:
+        self._all = np.zeros(2, dtype=int)  # runs that crashed, and runs
+        self._ordinary = np.zeros(2, dtype=int)  # likewise, among those drawn here
+        self._surveyed = False
+
+    def note(self, batch: Batch) -> None:
+        self._all += batch.crashed.sum(), len(batch.crashed)
+
+    def survey(self, model: Model, seed: int) -> None:
+        """Once, after the first crash. A run that has none pays nothing."""
+        if self._surveyed or not self._all[0]:
+            return
+        self._surveyed, rng = True, np.random.default_rng([seed, len(_STEPS)])
+        for size in _STEPS:
+            if size > model.remaining_calls:
+                return
+            batch = model.evaluate(Draw("search", rng.standard_normal((size, model.dimension))))
+            self._ordinary += batch.crashed.sum(), size
+            crashed, runs = self._ordinary
+            if abs(2 * crashed - runs) > _CLEAR * np.sqrt(runs):
+                return
+
+    def warnings(self, crashed_mass: float) -> tuple[str, ...]:
+        """`crashed_mass` is the probability of a crash, as far as the estimation stage has seen."""
+        crashed, runs = self._ordinary if self._ordinary[1] else self._all
+        if 2 * crashed > runs and self._ordinary[1]:
+            finding = f"The model fails on most ordinary inputs ({crashed} of {runs} draws of the input law)"
+        elif crashed_mass > 0.5:
+            finding = f"The model fails on most ordinary inputs (about {min(crashed_mass, 1):.0%} of them)"
+        elif 2 * crashed > runs:
+            finding = f"The model fails on most inputs that were tried ({crashed} of {runs})"
+        else:
+            return ()
+        return (f"{finding}: {_ADVICE}",)
