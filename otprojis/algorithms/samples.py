@@ -10,7 +10,6 @@ import openturns as ot
 
 from ..core.arrays import Array
 from ..distributions.arguments import as_sample
-from ..model.inputs.quantiles import bounds
 from ..model.inputs.transform import InputTransform
 
 
@@ -52,7 +51,7 @@ class InputSample:
         )
 
     def _check_support(self, points: Array, transform: InputTransform) -> None:
-        lows, highs = bounds(transform.distribution)
+        lows, highs = transform.bounds
         if len(outside := np.argwhere((points < lows) | (points > highs))):
             row, column = outside[0]
             raise ValueError(

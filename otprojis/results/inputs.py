@@ -32,8 +32,7 @@ class LiveInputs:
 
     @cached_property
     def constant(self) -> Mask:
-        support = self.transform.distribution.getRange()
-        return np.equal(support.getLowerBound(), support.getUpperBound())
+        return np.equal(*self.transform.bounds)
 
     @cached_property
     def failure_points(self) -> Array:

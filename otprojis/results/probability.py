@@ -3,7 +3,6 @@
 import math
 import warnings
 
-import numpy as np
 import openturns as ot
 
 from ..core.analysis.influence import physical_mean
@@ -132,14 +131,8 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         a uniform law's bound, gets NaN, and a warning names it.
         """
         found = self._sensitivity()
-        missing = [found.names[index] for index in np.flatnonzero(np.isnan(found.derivatives))]
-        if missing:
-            warnings.warn(
-                f"The sensitivity to {text.some(missing)} is NaN: the score function does not apply to a "
-                "parameter that moves the support, is an integer or a data point, or is tied to a dependent "
-                "discrete input. Run the study again with another value to see its effect.",
-                stacklevel=2,
-            )
+        if explanation := found.explain_missing():
+            warnings.warn(explanation, stacklevel=2)
         return named_point(found.derivatives, found.names)
 
     def getProbabilitySensitivityStandardDeviation(self) -> ot.PointWithDescription:

@@ -12,6 +12,7 @@ from ..core.analysis.tail import Tail, tail_curve
 from ..core.arrays import Array, Indices
 from ..core.outcome import Outcome, Weighted
 from ..model.limit_state import LimitState, Threshold
+from .depth import depth_warnings
 from .inputs import LiveInputs, SavedInputs
 from .run import RunSummary
 
@@ -26,6 +27,8 @@ class Record:
 
     @classmethod
     def of_run(cls, limit_state: LimitState, outcome: Outcome, summary: RunSummary) -> "Record":
+        doubts = depth_warnings(limit_state.transform, outcome, limit_state.condition is not None)
+        outcome = replace(outcome, warnings=(*outcome.warnings, *doubts))
         inputs = LiveInputs(limit_state.transform, outcome.failures)
         return cls(outcome, summary, inputs, limit_state.output_name, limit_state.threshold)
 

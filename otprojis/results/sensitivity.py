@@ -5,36 +5,29 @@ edge of the density. The score of a parameter that does is NaN.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import openturns as ot
-from scipy.special import ndtri
+from scipy import special
 
 from ..core.analysis.sums import group_weights, total_and_variance
 from ..core.arrays import Array
 from ..core.outcome import Weighted
-from ..model.compat import implementation
-from ..model.inputs.marginals import law_identity
+from ..model.inputs.classes import class_name, unwrapped
+from ..model.inputs.layout import variable_of
+from ..model.inputs.variables.families import FAMILIES
+from . import text
+from .densities import joint_look, marginal_look
+from .differences import HIDDEN, NO_DENSITY, Scores, parameter_count, scores
 
 # Above this many inputs the correlations of a normal law or copula, tens of thousands, are left out.
 MOST_CORRELATED_INPUTS = 200
-# A law with more parameters than this for each input is a data set, such as a kernel estimate.
-MOST_PARAMETERS = 100
-# A difference step is sized to change the log-density by about this much, within a factor of 100 either
-# way: far above rounding and far below curvature, whatever the parameter's unit.
-TARGET_CHANGE = 1e-4
-STEP_TRIALS = 6
-# A change of log-density that so small a step can only cause by moving a discontinuity.
-JUMP = 0.05
 # Values of independent inputs scored together: enough to outweigh the calls to OpenTURNS, in a few megabytes.
 SLAB_COORDINATES = 200_000
-
-_LogDensity = Callable[[ot.Distribution], Array]
-# What OpenTURNS raises for a parameter value or a method that a distribution does not accept.
-_REFUSALS = (TypeError, ValueError, RuntimeError)
+UNRECORDED = "moves the support, is an integer or a data point, or is tied to a dependent discrete input"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,45 +35,79 @@ class Sensitivity:
     names: list[str]
     derivatives: Array  # NaN where the score function does not apply
     deviations: Array
+    reasons: list[str] = field(default_factory=list)  # for each NaN; a saved result has none
+
+    def explain_missing(self) -> str:
+        """Empty if no derivative is NaN."""
+        missing = defaultdict(list)
+        for index in np.flatnonzero(np.isnan(self.derivatives)):
+            missing[self.reasons[index] if self.reasons else UNRECORDED].append(self.names[index])
+        sentences = [
+            f"The sensitivity to {text.some(names)} is NaN: it {why}." for why, names in missing.items()
+        ]
+        return (
+            " ".join([*sentences, "Run the study again with another value to see its effect."])
+            if missing
+            else ""
+        )
 
 
 def sensitivity(distribution: ot.Distribution, points: Array, failures: Weighted) -> Sensitivity:
     """Differentiate with respect to the parameters; `points` are `failures` in the physical space."""
-    sums = group_weights(failures, np.exp(failures.log_weights))
-    blocks = [
-        total_and_variance(sums @ block, failures.group_count) for block in _scores(distribution, points)
-    ]
+    sums, blocks, reasons = group_weights(failures, np.exp(failures.log_weights)), [], []
+    for block in _scores(distribution, points):
+        blocks.append(total_and_variance(sums @ block.values, failures.group_count))
+        reasons += block.reasons
     derivatives, variances = np.hstack(blocks)
     names = list(distribution.getParameterDescription()[: len(derivatives)]) if len(derivatives) else []
-    return Sensitivity(names, derivatives, np.sqrt(variances))
-
-
-def _scores(distribution: ot.Distribution, points: Array) -> Iterator[Array]:
-    """Blocks of columns of the scores (m, parameters), in the order of the distribution's parameters."""
-    if _has_normal_copula(distribution):
-        yield from _normal_copula_scores(distribution, points)
-    elif (
-        distribution.isContinuous() or distribution.getDimension() == 1 or distribution.hasIndependentCopula()
-    ):
-        yield _law_scores(distribution, points, _log_density(points))
-    else:  # dependent discrete inputs: OpenTURNS' density is not that of the points
-        yield np.full((len(points), _parameter_count(distribution)), np.nan)
+    return Sensitivity(names, derivatives, np.sqrt(variances), reasons)
 
 
 def _kind(law: ot.Distribution) -> str:
-    inner = implementation(law)
-    return "" if inner is None else inner.getClassName()
+    return class_name(unwrapped(law))
 
 
-def _has_normal_copula(distribution: ot.Distribution) -> bool:
-    """Whether the parameters are those of each marginal in turn, then at most a normal copula's."""
-    kind = _kind(distribution)
-    if kind == "JointDistribution":
-        kind = _kind(distribution.getCopula())
-    return kind in ("Normal", "NormalCopula", "IndependentCopula") and not distribution.isCopula()
+def _scores(law: ot.Distribution, points: Array) -> Iterator[Scores]:
+    """Blocks of columns of the scores, in the order of the law's parameters."""
+    kind, size = _kind(law), len(points)
+    core = unwrapped(law).getCore() if kind == "Joint" else None
+    if kind == "Normal" or (core is not None and _kind(core) in ("NormalCopula", "IndependentCopula")):
+        yield from _normal_copula_scores(law, points)
+    elif kind == "BlockIndependent":
+        blocks = unwrapped(law).getDistributionCollection()
+        columns = np.split(points, np.cumsum([block.getDimension() for block in blocks])[:-1], axis=1)
+        for block, values in zip(blocks, columns, strict=True):
+            yield from _scores(block, values)
+    elif law.getDimension() == 1:
+        yield _marginal_scores(law, points[:, 0])
+    elif not law.isContinuous() and not law.hasIndependentCopula():
+        # OpenTURNS' density is not that of the points.
+        singular = core is not None and not core.isContinuous()
+        yield Scores.missing(size, parameter_count(law), NO_DENSITY if singular else HIDDEN)
+    elif core is not None and core.isCopula() and law.isContinuous():
+        yield from _copula_scores(list(unwrapped(law).getDistributionCollection()), core, points)
+    else:
+        yield scores(law, size, partial(joint_look, points))
 
 
-def _normal_copula_scores(distribution: ot.Distribution, points: Array) -> Iterator[Array]:
+def _copula_scores(
+    marginals: list[ot.Distribution], copula: ot.Distribution, points: Array
+) -> Iterator[Scores]:
+    def uniforms(normal: Array) -> Array:
+        return np.clip(special.ndtr(normal), 1e-35, 1 - 2.0**-53)
+
+    def coupling(index: int, normal: Array) -> Array:
+        moved = levels.copy()
+        moved[:, index] = uniforms(normal)
+        return np.ravel(copula.computeLogPDF(moved))
+
+    levels = uniforms(_normal_scores(marginals, points))
+    for index, marginal in enumerate(marginals):
+        yield _marginal_scores(marginal, points[:, index], partial(coupling, index))
+    yield scores(copula, len(points), partial(joint_look, levels))
+
+
+def _normal_copula_scores(distribution: ot.Distribution, points: Array) -> Iterator[Scores]:
     """One marginal at a time, so that the cost grows with the dimension and not with its cube.
 
     With ``z`` the normal scores of the inputs and ``R`` their correlation, the copula's log-density is
@@ -88,8 +115,8 @@ def _normal_copula_scores(distribution: ot.Distribution, points: Array) -> Itera
     """
     dimension = distribution.getDimension()
     marginals = [distribution.getMarginal(index) for index in range(dimension)]
-    has_correlations = dimension <= MOST_CORRELATED_INPUTS and _parameter_count(distribution) > sum(
-        map(_parameter_count, marginals)
+    has_correlations = dimension <= MOST_CORRELATED_INPUTS and parameter_count(distribution) > sum(
+        map(parameter_count, marginals)
     )
     if distribution.hasIndependentCopula() and not has_correlations:
         width = max(1, SLAB_COORDINATES // len(points))
@@ -102,37 +129,51 @@ def _normal_copula_scores(distribution: ot.Distribution, points: Array) -> Itera
     # A discrete input hides its normal score, and with it the scores of the inputs correlated with it.
     hidden = precision[~continuous].any(axis=0)
     coupled = (precision != np.eye(dimension)).any(axis=0)
-    normal = np.zeros_like(points)
-    for index in np.flatnonzero(continuous).tolist():
-        normal[:, index] = _normal_scores(marginals[index], ot.Sample(points[:, [index]]))
+    normal = np.where(continuous, _normal_scores(marginals, points), 0)
     pulls = np.where(hidden, np.nan, normal @ precision)
     for index, marginal in enumerate(marginals):
-        column = points[:, [index]]
-        coupling = pulls[:, index] - normal[:, index] if coupled[index] else None
-        yield _law_scores(marginal, column, _log_density(column, coupling))
+        if hidden[index] and coupled[index]:
+            yield Scores.missing(len(points), parameter_count(marginal), HIDDEN)
+        else:
+            slope = normal[:, index] - pulls[:, index]
+            yield _marginal_scores(
+                marginal, points[:, index], partial(np.multiply, slope) if coupled[index] else None
+            )
     for index in range(1, dimension) if has_correlations else ():
-        yield pulls[:, [index]] * pulls[:, :index] - precision[index, :index]
+        yield Scores(pulls[:, [index]] * pulls[:, :index] - precision[index, :index], [HIDDEN] * index)
 
 
-def _independent_scores(marginals: list[ot.Distribution], points: Array) -> Array:
+def _independent_scores(marginals: list[ot.Distribution], points: Array) -> Scores:
     """Inputs that follow the same law are differentiated together, as one long column."""
     same_law = defaultdict(list)
     for index, marginal in enumerate(marginals):
-        same_law[law_identity(implementation(marginal) or marginal, index)].append(index)
-    scores: dict[int, Array] = {}
+        same_law[_identity(marginal)].append(index)
+    found: dict[int, Scores] = {}
     for indices in same_law.values():
-        stacked = _marginal_scores(marginals[indices[0]], points.T[indices].reshape(-1, 1))
-        scores.update(zip(indices, np.split(stacked, len(indices)), strict=True))
-    return np.hstack([scores[index] for index in range(len(marginals))])
+        stacked = _marginal_scores(marginals[indices[0]], points.T[indices].ravel())
+        for index, values in zip(indices, np.split(stacked.values, len(indices)), strict=True):
+            found[index] = Scores(values, stacked.reasons)
+    ordered = [found[index] for index in range(len(marginals))]
+    return Scores(np.hstack([one.values for one in ordered]), [why for one in ordered for why in one.reasons])
 
 
-def _marginal_scores(marginal: ot.Distribution, column: Array) -> Array:
-    if _kind(marginal) != "Normal":
-        return _law_scores(marginal, column, _log_density(column))
+def _identity(law: ot.Distribution) -> Hashable:
+    """Equal for laws that are equal and have the same parameters."""
+    kind, parameters = _kind(law), tuple(law.getParameter()) if parameter_count(law) else ()
+    if kind in FAMILIES or not parameters:
+        return kind, parameters
+    return kind, parameters, str(unwrapped(law)), variable_of(law)
+
+
+def _marginal_scores(
+    law: ot.Distribution, values: Array, coupling: Callable[[Array], Array] | None = None
+) -> Scores:
+    if _kind(law) != "Normal" or coupling is not None:
+        return scores(law, len(values), partial(marginal_look, law, values, coupling))
     # Normal inputs come by the thousand, and their closed form is twenty times quicker.
-    mean, deviation = marginal.getParameter()
-    reduced = (column - mean) / deviation
-    return np.hstack([reduced, reduced**2 - 1]) / deviation
+    mean, deviation = law.getParameter()
+    reduced = (values - mean) / deviation
+    return Scores(np.column_stack([reduced, reduced**2 - 1]) / deviation, ["", ""])
 
 
 def _correlation(distribution: ot.Distribution) -> Array:
@@ -143,90 +184,5 @@ def _correlation(distribution: ot.Distribution) -> Array:
     return correlation
 
 
-def _normal_scores(marginal: ot.Distribution, sample: ot.Sample) -> Array:
-    below, above = np.ravel(marginal.computeCDF(sample)), np.ravel(marginal.computeComplementaryCDF(sample))
-    return np.where(below < above, ndtri(below), -ndtri(above))
-
-
-def _log_density(points: Array, coupling: Array | None = None) -> _LogDensity:
-    """The log-density at `points` as a function of their law; `coupling` adds a normal copula's slope."""
-    sample = ot.Sample(points)
-
-    def log_density(law: ot.Distribution) -> Array:
-        values = np.ravel(law.computeLogPDF(sample))
-        return values if coupling is None else values - coupling * _normal_scores(law, sample)
-
-    return log_density
-
-
-def _parameter_count(law: ot.Distribution) -> int:
-    try:
-        return int(law.getParameterDimension())
-    except _REFUSALS:
-        return 0
-
-
-def _law_scores(law: ot.Distribution, points: Array, log_density: _LogDensity) -> Array:
-    scores = np.full((len(points), _parameter_count(law)), np.nan)
-    if 0 < scores.shape[1] <= MOST_PARAMETERS * law.getDimension():
-        with suppress(*_REFUSALS):
-            seams = _seams(law, points[0])
-            for index in range(scores.shape[1]):
-                scores[:, index] = _score(law, index, log_density, seams)
-    return scores
-
-
-def _score(law: ot.Distribution, index: int, log_density: _LogDensity, seams: ot.Sample) -> Array | float:
-    """A central difference in one parameter, whose step is found by trial."""
-    score: Array | float = np.nan
-    step = TARGET_CHANGE / 10 * (abs(law.getParameter()[index]) or 1.0)
-    for _ in range(STEP_TRIALS):
-        try:
-            above, below = _moved(law, index, step), _moved(law, index, -step)
-            if _edges(above) != _edges(below):
-                return np.nan
-            with np.errstate(invalid="ignore"):
-                change = log_density(above) - log_density(below)
-        except _REFUSALS:
-            change = np.array([np.inf])
-        excess = np.nan_to_num(np.abs(change).max(), nan=np.inf, posinf=1e300) / TARGET_CHANGE
-        if excess < 100:
-            score = np.nan if _moves_a_jump(above, below, seams) else change / (2 * step)
-            if excess > 0.01:
-                break
-        step /= np.clip(excess, 1e-4, 1e4)
-    return score
-
-
-def _moved(law: ot.Distribution, index: int, step: float) -> ot.Distribution:
-    parameters = law.getParameter()
-    parameters[index] += step
-    moved = ot.Distribution(law)
-    moved.setParameter(parameters)
-    return moved
-
-
-def _edges(law: ot.Distribution) -> list[float | None]:
-    """The ends of the support, with None for those that are infinite."""
-    support, axes = law.getRange(), range(law.getDimension())
-    ends = (
-        (support.getFiniteLowerBound(), support.getLowerBound),
-        (support.getFiniteUpperBound(), support.getUpperBound),
-    )
-    return [bound()[axis] if finite[axis] else None for finite, bound in ends for axis in axes]
-
-
-def _seams(law: ot.Distribution, point: Array) -> ot.Sample:
-    """Copies of `point` with one coordinate where the density may jump, as a mixture's can."""
-    seams = ot.Sample(0, len(point))
-    for index in range(len(point)):
-        marginal = law.getMarginal(index) if len(point) > 1 else law
-        for value in marginal.getSingularities() if marginal.isContinuous() else ():
-            seams.add([*point[:index], value, *point[index + 1 :]])
-    return seams
-
-
-def _moves_a_jump(above: ot.Distribution, below: ot.Distribution, seams: ot.Sample) -> bool:
-    if len(seams) == 0:
-        return False
-    return not np.allclose(above.computeLogPDF(seams), below.computeLogPDF(seams), rtol=0, atol=JUMP)
+def _normal_scores(marginals: list[ot.Distribution], points: Array) -> Array:
+    return np.column_stack([variable_of(law).scores(x) for law, x in zip(marginals, points.T, strict=True)])

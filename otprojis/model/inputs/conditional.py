@@ -1,6 +1,8 @@
 """Dependent laws with no direct path: each variable is a quantile of its law given those before it."""
 
+import time
 from contextlib import suppress
+from itertools import takewhile
 from typing import Any, Literal
 
 import numpy as np
@@ -8,14 +10,24 @@ import openturns as ot
 from scipy import spatial, special
 
 from ...core.arrays import Array
+from .checks import own_sample
+from .classes import REFUSALS, bounds, class_name
 from .dependence import Dependence
-from .quantiles import bisect, bounds
+from .variables.scores import error_at
+from .variables.search import bisect
 
 _EPSILON = 2.0**-53  # the gap between 1 and the float below it
 _LEAST_UNIFORM = 1e-35  # a score of -12.4; powers of less overflow in the Archimedean copulas
 _REACHES = (np.inf, 8.0, 7.5, 7.0, 6.0)
 _DIFFERENCED_REACH = 6.0  # the score past which rounding drowns the differences of a copula
 _CHECKED_POINTS = 500
+_LEAST_CHECKED = 50
+_CHECK_SECONDS = 8.0  # after which a slow map is checked at no more points
+_SLOWEST = 0.05  # seconds for one conditional probability: a point takes dozens
+_RADII = np.arange(3.0, 7.6, 0.5)  # beyond the last, 1 - p has too few digits
+_SLIP = 0.02  # the relative error on a tail that a round trip may show
+_MOST_AXES = 4
+_OFF_CENTRE = 0.01  # a median can be a seam of the law
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 
 
@@ -23,17 +35,36 @@ def conditional_map(law: Any) -> Dependence:
     """A map from standard normal points to the values of a law of several variables."""
     if law.isDiscrete() and not isinstance(law, ot.Multinomial):  # whose atoms can be too many to list
         return _Finite(law)
+    _require_speed(law)
     candidates = [_Rosenblatt(law)]
     if law.isCopula() and law.getDimension() == 2:
         candidates.append(_Bivariate(law))
     for candidate in candidates:
         if _reproduces(candidate, law):
+            candidate.error = float(error_at(candidate.depth()))
             return candidate
     raise ValueError(
-        f"The {law.getClassName()} among the inputs cannot be written as a function of normal variables: "
-        "OpenTURNS gives no conditional quantiles for it, or wrong ones. Build it inside the model from "
-        "simpler inputs."
+        f"the {class_name(law)} among them cannot be written as a function of normal variables. OpenTURNS "
+        "gives no conditional quantiles for it, or wrong ones. Build it inside the model from simpler inputs"
     )
+
+
+def _require_speed(law: Any) -> None:
+    """OpenTURNS may nest integrals, one for each variable; its calls cannot be interrupted."""
+    point = own_sample(law, 1)[0].tolist()
+    for column in reversed(range(law.getDimension())):
+        seconds: list[float] = []
+        while len(seconds) < 3 and not any(taken < _SLOWEST or taken > 20 * _SLOWEST for taken in seconds):
+            start = time.process_time()
+            with suppress(*REFUSALS):
+                law.computeConditionalCDF(point[column], point[:column])
+            seconds.append(time.process_time() - start)
+        if min(seconds) > _SLOWEST:
+            raise ValueError(
+                f"OpenTURNS takes {min(seconds):.2g} s for one conditional probability of the "
+                f"{class_name(law)} among them, and each point needs dozens. Build it inside the model "
+                "from simpler inputs"
+            )
 
 
 class _Rosenblatt(Dependence):
@@ -41,11 +72,11 @@ class _Rosenblatt(Dependence):
 
     def __init__(self, law: Any) -> None:
         self._law = law
-        self._lows, self._highs = bounds(law)
+        self.bounds: Array = np.array(bounds(law))
 
     def forward(self, points: Array) -> Array:
         values = np.reshape([self._values(point) for point in points], points.shape)
-        return np.clip(values, self._lows, self._highs)
+        return np.clip(values, *self.bounds)
 
     def _values(self, point: Array) -> Array:
         """OpenTURNS' solvers can fail far in the tails; the point is then drawn in until they succeed."""
@@ -63,6 +94,35 @@ class _Rosenblatt(Dependence):
         below = [self._law.computeSequentialConditionalCDF(row.tolist()) for row in scores]
         return _normal_scores(np.reshape(below, scores.shape))
 
+    def depth(self) -> float:
+        """How far from the origin the quantiles have the probabilities that they were asked for."""
+        dimension, depth = self._law.getDimension(), _RADII[0] - 1
+        axes = np.eye(dimension)[np.unique(np.linspace(0, dimension - 1, _MOST_AXES).astype(int))]
+        directions = np.vstack([axes, np.full(dimension, dimension**-0.5)])
+        for radius in _RADII:
+            points = radius * np.vstack([directions, -directions]) + _OFF_CENTRE
+            try:
+                if not self._misses(points).max() * radius < _SLIP:
+                    break
+            except REFUSALS:
+                break
+            depth = radius
+        return float(depth)
+
+    def _misses(self, points: Array) -> Array:
+        """In scores. An atom, or a value within rounding of a bound, owns a cell of them."""
+        values = self.forward(points)
+        misses = np.abs(self.backward(values) - points)
+        for row, column in np.argwhere(~(misses < _SLIP / 10)):
+            around = np.tile(values[row], (2, 1))
+            around[:, column] += np.array([-1, 1]) * self._resolution(values[row, column])
+            low, high = self.backward(around)[:, column]
+            misses[row, column] = max(low - points[row, column], points[row, column] - high, 0)
+        return misses
+
+    def _resolution(self, value: float) -> float:
+        return 0.5 if self._law.isIntegral() else 0.0 if self._law.isCopula() else 4 * np.spacing(abs(value))
+
 
 class _Bivariate(_Rosenblatt):
     """A copula of two variables from its distribution function alone, which also serves singular ones."""
@@ -70,11 +130,16 @@ class _Bivariate(_Rosenblatt):
     def forward(self, points: Array) -> Array:
         levels = _uniforms(np.clip(points, -_DIFFERENCED_REACH, _DIFFERENCED_REACH))
         first, wanted = levels.T
-        second = bisect(lambda v: self._given(first, v) < wanted, np.zeros(len(first)), np.ones(len(first)))
+        second = bisect(lambda v: self._given(first, v) < wanted, np.zeros(len(first)), np.ones(len(first)))[
+            1
+        ]
         return np.column_stack([_uniforms(points[:, 0]), second])
 
     def backward(self, scores: Array) -> Array:
         return _normal_scores(np.column_stack([scores[:, 0], self._given(*scores.T)]))
+
+    def depth(self) -> float:
+        return _DIFFERENCED_REACH - 1
 
     def _given(self, first: Array, second: Array) -> Array:
         """The derivative of the copula in its first variable."""
@@ -88,6 +153,8 @@ class _Finite(Dependence):
 
     def __init__(self, law: Any) -> None:
         self._atoms = np.unique(np.array(law.getSupport()), axis=0)
+        self.bounds = np.array([self._atoms.min(axis=0), self._atoms.max(axis=0)])
+        self.error = len(self._atoms) ** 0.5 * _EPSILON
         self._cumulated = np.append(0.0, np.cumsum(law.computePDF(self._atoms)))
         self._runs = np.cumsum(
             np.logical_or.accumulate(np.diff(self._atoms, axis=0, prepend=np.inf), axis=1), 0
@@ -116,7 +183,7 @@ class Scored(Dependence):
     """The map of a copula, with scores in the place of its uniform values."""
 
     def __init__(self, uniform: Dependence) -> None:
-        self._uniform = uniform
+        self._uniform, self.error = uniform, uniform.error
 
     def forward(self, points: Array) -> Array:
         return _normal_scores(self._uniform.forward(points))
@@ -127,21 +194,27 @@ class Scored(Dependence):
 
 def _reproduces(candidate: Dependence, law: Any) -> bool:
     """Whether a map gives the law. For some laws OpenTURNS' conditional quantiles are silently wrong."""
-    dimension, state = law.getDimension(), ot.RandomGenerator.GetState()
+    dimension, deadline = law.getDimension(), time.monotonic() + _CHECK_SECONDS
+    points = np.random.default_rng(0).standard_normal(
+        (_CHECKED_POINTS // _LEAST_CHECKED, _LEAST_CHECKED, dimension)
+    )
     try:
-        ot.RandomGenerator.SetSeed(0)
-        expected = np.array(law.getSample(4 * _CHECKED_POINTS))
-        points = np.random.default_rng(0).standard_normal((_CHECKED_POINTS, dimension))
-        values, far = candidate.forward(points), candidate.forward(4 * np.eye(dimension)[:1] * [[1], [-1]])
-    except (RuntimeError, TypeError):
+        values = np.vstack(
+            [candidate.forward(block) for block in takewhile(lambda _: time.monotonic() < deadline, points)]
+        )
+        far, expected = candidate.forward(4 * np.eye(dimension)[:1] * [[1], [-1]]), own_sample(law)
+    except REFUSALS:
         return False
-    finally:
-        ot.RandomGenerator.SetState(state)
-    # The shares of points below a few corners, for each pair of neighbouring variables.
+    # The shares of points below a few corners, for each variable and each pair of them.
+    first, second = (
+        np.triu_indices(dimension) if dimension < 20 else (np.arange(dimension - 1), np.arange(1, dimension))
+    )
     corners = expected[:20, None]
-    shares = [((x <= corners)[..., 1:] & (x <= corners)[..., :-1]).mean(axis=1) for x in (values, expected)]
-    agree = np.abs(shares[0] - shares[1]).max() < 3 / np.sqrt(_CHECKED_POINTS)  # over 5 standard errors
-    return bool(agree and np.isfinite(values).all() and np.isfinite(far).all())
+    shares = [
+        ((x <= corners)[..., first] & (x <= corners)[..., second]).mean(axis=1) for x in (values, expected)
+    ]
+    allowed = 2.7 * np.sqrt(1 / len(values) + 1 / len(expected))  # over 5 standard errors
+    return bool(np.abs(shares[0] - shares[1]).max() < allowed and np.isfinite([*values, *far]).all())
 
 
 def _uniforms(scores: Array) -> Array:

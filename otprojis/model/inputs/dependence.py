@@ -6,13 +6,17 @@ import numpy as np
 from scipy import linalg, special
 
 from ...core.arrays import Array
-from .families import score, student
+from .variables.families import STUDENT, beta_isf
+from .variables.scores import score
 
 _STEP = 1e-4  # of the differences that stand for the derivative of a map
 
 
 class Dependence:
     """A map of points of shape (n, d)."""
+
+    error = 0.0  # by how much the probability of a region may be off, beyond a small share of itself
+    bounds: Array | None = None  # (2, d), for a map that yields values and not scores
 
     def forward(self, points: Array) -> Array:
         raise NotImplementedError
@@ -34,16 +38,16 @@ class Gaussian(Dependence):
     """A normal copula, through the Cholesky factor of its correlation, as in OpenTURNS."""
 
     def __init__(self, correlation: Any) -> None:
-        self._factor = np.linalg.cholesky(_symmetric(correlation))
+        self.factor = np.linalg.cholesky(_symmetric(correlation))
 
     def forward(self, points: Array) -> Array:
-        return points @ self._factor.T
+        return points @ self.factor.T
 
     def backward(self, scores: Array) -> Array:
-        return linalg.solve_triangular(self._factor, scores.T, lower=True).T
+        return linalg.solve_triangular(self.factor, scores.T, lower=True).T
 
     def pull_back(self, points: Array, gradients: Array) -> Array:
-        return gradients @ self._factor
+        return gradients @ self.factor
 
 
 class Student(Dependence):
@@ -59,14 +63,14 @@ class Student(Dependence):
     def forward(self, points: Array) -> Array:
         a, b, squares = points.shape[1] / 2, self._nu / 2, _squared_norms(points)
         below, above = _floored(special.gammainc(a, squares / 2), special.gammaincc(a, squares / 2))
-        inner = special.betaincinv(a, b, below) / special.betainccinv(b, a, np.minimum(below, 0.5))
-        outer = special.betainccinv(a, b, np.minimum(above, 0.5)) / special.betaincinv(b, a, above)
+        inner = special.betaincinv(a, b, below) / beta_isf(b, a, np.minimum(below, 0.5))
+        outer = beta_isf(a, b, np.minimum(above, 0.5)) / special.betaincinv(b, a, above)
         radii = np.sqrt(self._nu * np.where(below < above, inner, outer))
         values = self._correlate.forward(points / np.sqrt(squares) * radii)
         return score(special.stdtr(self._nu, values), special.stdtr(self._nu, -values))
 
     def backward(self, scores: Array) -> Array:
-        spherical = self._correlate.backward(student(scores, self._nu))
+        spherical = self._correlate.backward(STUDENT.values(scores, self._nu))
         a, b, squares = scores.shape[1] / 2, self._nu / 2, _squared_norms(spherical)
         total = squares + self._nu
         below, above = _floored(

@@ -1,21 +1,20 @@
 """From the inputs' normal scores to their values, a family of laws at a time."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Array, Indices
-from ..compat import implementation
-from .families import COSTLY, FAMILIES, MAX_SCORE, Form, Kernel, normal
-from .quantiles import Atoms, LawKernel, bounds, form_of, scores_of
-from .table import Table
+from ...core.arrays import Array, Indices, Rng
+from .variables.atoms import Atoms
+from .variables.families import NORMAL, Form, Kernel
+from .variables.scores import HUGE, MAX_SCORE
+from .variables.table import Table
+from .variables.variable import Variable
 
 _TABLE_COLUMNS = 8  # inputs that must share a costly kernel before a table of it pays
-_HUGE = 1e300
-_RANGE_SCORE = 8.0  # about where the laws of OpenTURNS that round a tail to 0 do so
+_BOUND_SCORE = 8.0  # given to a value on a bound, or in a tail that rounds to 0
 _SLOPE_STEP = 1e-3
 _ATOM_SLOPE_STEP = 1.0  # wide enough to span the stairs of a discrete law
 
@@ -25,53 +24,34 @@ class _Group:
     """Inputs that one array operation serves."""
 
     columns: Indices | slice
-    kernel: Kernel
-    shapes: tuple[Any, ...]
-    locations: Array
-    scales: Array
-    lows: Array
-    highs: Array
+    function: Callable[[Array], Array]
+    limits: Array | None  # (2, columns); None for normal laws
 
     @classmethod
-    def of(cls, columns: list[int], forms: list[Form], supports: Array) -> "_Group":
-        kernel, shapes = forms[0].kernel, forms[0].shapes
-        lows, highs = supports.T
-        if not isinstance(kernel, Atoms):
-            if _is_cheap(forms[0]):
-                shapes = tuple(np.array([form.shapes for form in forms]).T)
-            elif len(columns) >= _TABLE_COLUMNS:
-                kernel, shapes = Table(lambda z: forms[0].kernel(z, *forms[0].shapes)), ()
-        locations, scales = np.array([(form.location, form.scale) for form in forms]).T
+    def of(cls, columns: list[int], laws: list[Variable]) -> "_Group":
         adjacent = columns[-1] - columns[0] == len(columns) - 1
         where = slice(columns[0], columns[-1] + 1) if adjacent else np.array(columns)
-        return cls(where, kernel, shapes, locations.copy(), scales.copy(), lows.copy(), highs.copy())
+        law = _stack(forms) if (forms := [law for law in laws if isinstance(law, Form)]) else laws[0]
+        if isinstance(law, Form) and law.kernel is NORMAL:
+            return cls(where, law.values, None)
+        return cls(where, law.values, np.array([_inner_bounds(law) for law in laws]).T.copy())
 
     def values(self, scores: Array) -> Array:
-        if self.kernel is normal:
-            return scores * self.scales + self.locations
-        with np.errstate(over="ignore", divide="ignore"):
-            values = self.kernel(np.clip(scores, -MAX_SCORE, MAX_SCORE), *self.shapes) * self.scales
-        values += self.locations
-        return np.clip(values, self.lows, self.highs, out=values)
+        values = self.function(scores)
+        return values if self.limits is None else np.clip(values, *self.limits, out=values)
 
 
 class Marginals:
     """Laws of one variable, side by side."""
 
-    def __init__(self, laws: Sequence[Any]) -> None:
-        same_law: dict[Hashable, tuple[Any, list[int]]] = {}
+    def __init__(self, laws: Sequence[Variable]) -> None:
+        self._laws = laws
+        self._columns: dict[Variable, list[int]] = defaultdict(list)
+        members: dict[Hashable, list[int]] = defaultdict(list)
         for column, law in enumerate(laws):
-            law = implementation(law) or law
-            same_law.setdefault(law_identity(law, column), (law, []))[1].append(column)
-        self._laws = [(law, form_of(law), columns) for law, columns in same_law.values()]
-        members: dict[Hashable, list[tuple[int, Form, Any]]] = defaultdict(list)
-        for law, form, columns in self._laws:
-            key, support = form.kernel if _is_cheap(form) else (form.kernel, form.shapes), _inner_bounds(law)
-            members[key].extend((column, form, support) for column in columns)
-        self._groups = []
-        for group in members.values():
-            indices, forms, supports = zip(*sorted(group, key=lambda member: member[0]), strict=True)
-            self._groups.append(_Group.of(list(indices), list(forms), np.array(supports)))
+            self._columns[law].append(column)
+            members[_group_key(law)].append(column)
+        self._groups = [_Group.of(columns, [laws[i] for i in columns]) for columns in members.values()]
 
     @property
     def least_rows(self) -> int:
@@ -87,60 +67,43 @@ class Marginals:
             values[:, group.columns] = group.values(scores[:, group.columns])
         return values
 
-    def scores(self, values: Array) -> Array:
+    def scores(self, values: Array, rng: Rng) -> Array:
         """The inverse of `values`."""
-        scores, rng = np.empty_like(values), np.random.default_rng(0)
-        for law, form, columns in self._laws:
-            if form.kernel is normal:
-                scores[:, columns] = (values[:, columns] - form.location) / form.scale
-            elif isinstance(form.kernel, Atoms):
-                scores[:, columns] = form.kernel.scores(values[:, columns], rng)
+        scores = np.empty_like(values)
+        for law, columns in self._columns.items():
+            if isinstance(law, Form) and law.kernel is NORMAL:
+                scores[:, columns] = (values[:, columns] - law.location) / law.scale
             else:
-                found = scores_of(law, values[:, columns])
-                scores[:, columns] = np.where(np.abs(found) < MAX_SCORE, found, np.sign(found) * _RANGE_SCORE)
+                found = law.draw_scores(values[:, columns], rng)
+                scores[:, columns] = np.where(np.abs(found) < MAX_SCORE, found, np.sign(found) * _BOUND_SCORE)
         return scores
 
     def slopes(self, scores: Array) -> Array:
         """The derivatives of `values`; for a discrete law, its trend."""
-        steps = np.empty(scores.shape[1])
-        for group in self._groups:
-            steps[group.columns] = _ATOM_SLOPE_STEP if isinstance(group.kernel, Atoms) else _SLOPE_STEP
+        stairs = [isinstance(law, Atoms) or law.traits.integral for law in self._laws]
+        steps = np.where(stairs, _ATOM_SLOPE_STEP, _SLOPE_STEP)
         return (self.values(scores + steps) - self.values(scores - steps)) / (2 * steps)
 
-    def discrete_deviations(self) -> Array:
-        """The standard deviations of the discrete laws, in the order of the inputs."""
-        found = {
-            column: law.getStandardDeviation()[0]
-            for law, form, columns in self._laws
-            if isinstance(form.kernel, Atoms)
-            for column in columns
-        }
-        return np.array([found[column] for column in sorted(found)])
+
+def _group_key(law: Variable) -> Hashable:
+    if not isinstance(law, Form):
+        return law
+    return (law.kernel, law.shapes) if law.kernel.costly else law.kernel
 
 
-# Classes that their parameters define in full, beyond those with a closed form.
-_PARAMETRIC = {*FAMILIES, "Dirac", "Bernoulli", "Binomial", "Poisson", "Geometric", "InverseGamma", "Rice"}
+def _stack(forms: list[Form]) -> Form:
+    stack, kernel, shapes = Form.stack(forms), forms[0].kernel, forms[0].shapes
+    if not kernel.costly:
+        return stack
+    if len(forms) < _TABLE_COLUMNS:
+        return replace(stack, shapes=shapes)
+    return replace(stack, kernel=Kernel(Table(lambda z: kernel.values(z, *shapes)), kernel.tails), shapes=())
 
 
-def law_identity(law: Any, column: int) -> Hashable:
-    """Equal for equal laws, where that is cheap to tell."""
-    name = law.getClassName()
-    if name in _PARAMETRIC:
-        return name, *law.getParameter()
-    if name == "ParametrizedDistribution":
-        return repr(law), *law.getParameter()
-    if name == "TruncatedDistribution":
-        return law_identity(law.getDistribution().getImplementation(), column), *np.ravel(bounds(law))
-    return column
-
-
-def _is_cheap(form: Form) -> bool:
-    return form.kernel not in COSTLY and not isinstance(form.kernel, LawKernel)
-
-
-def _inner_bounds(law: Any) -> tuple[float, float]:
-    """The extreme values that the model may get: a continuous law never reaches its bounds."""
-    (low,), (high,) = bounds(law)
-    if law.isContinuous():
-        low, high = np.nextafter(low + 1 / _HUGE, np.inf), np.nextafter(high - 1 / _HUGE, -np.inf)
-    return max(low, -_HUGE), min(high, _HUGE)
+def _inner_bounds(law: Variable) -> tuple[float, float]:
+    """The extreme values that the model may get: a law never reaches a bound that has no probability."""
+    ends = np.array([law.traits.low, law.traits.high])
+    if not law.traits.integral:
+        inner = np.nextafter(ends + [1 / HUGE, -1 / HUGE], [np.inf, -np.inf])
+        ends = inner if law.traits.continuous else np.where(law.mass(ends, ends) > 0, ends, inner)
+    return max(ends[0], -HUGE), min(ends[1], HUGE)

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Array, Mask
+from ..inputs.transform import InputTransform
+from ..inputs.variables.atoms import Atoms
 from ..limit_state import LimitState
 from .checkpoint import Arrays
 
@@ -22,7 +24,7 @@ def describe(state: LimitState, seed: int) -> Arrays:
         "names": np.array(state.transform.names),
         "standard": standard,
         "physical": state.transform.to_physical(standard),
-        "deviations": state.transform.discrete_deviations(),
+        "deviations": _deviations(state.transform),
     }
 
 
@@ -35,7 +37,7 @@ def difference(state: LimitState, recorded: Arrays) -> str | None:
     same = agree(transform.to_physical(standard), physical, physical, _LAW_TOLERANCE).all(axis=0)
     if not same.all():
         return f"its input law (distribution) differs, first for {transform.names[np.argmin(same)]}"
-    ours = transform.discrete_deviations()
+    ours = _deviations(transform)
     if ours.shape != deviations.shape or not np.allclose(ours, deviations, rtol=_LAW_TOLERANCE, atol=0):
         return "its input law (distribution) differs for a discrete input"
     if (event := str(recorded["event"])) != _event(state):
@@ -50,6 +52,11 @@ def agree(values: Array, recorded: Array, population: Array, tolerance: float = 
         spread = np.nan_to_num(np.median(np.abs(population - centre), axis=0), posinf=0)
         allowed = tolerance * (spread + np.abs(recorded - centre)) + _ROUNDING * np.abs(recorded)
         return (values == recorded) | (np.isfinite(recorded) & (np.abs(values - recorded) <= allowed))
+
+
+def _deviations(transform: InputTransform) -> Array:
+    """Of the discrete inputs, whose laws a few points would not tell apart."""
+    return np.array([law.deviation for law in transform.joint.variables if isinstance(law, Atoms)])
 
 
 def _event(state: LimitState) -> str:

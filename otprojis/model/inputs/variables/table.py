@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...core.arrays import Array
+from ....core.arrays import Array
 
 _REACH = 6.0  # two scores in a billion lie beyond
 _CELLS = 768

@@ -1,0 +1,85 @@
+"""Telling OpenTURNS' laws apart and reaching their parts, in every supported version."""
+
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import openturns as ot
+
+from ...core.arrays import Array
+from ..compat import implementation
+
+# What OpenTURNS raises for a value or a method that a law does not accept.
+REFUSALS = (TypeError, ValueError, RuntimeError)
+
+_FORMER_NAMES = {
+    "RandomMixture": "LinearCombination",
+    "UserDefined": "FiniteDiscrete",
+    "Deconditioned": "Compound",
+    "NegativeBinomial": "Polya",
+    "Composed": "Joint",
+    "ComposedCopula": "BlockIndependentCopula",
+}
+
+
+def unwrapped(law: Any) -> Any:
+    """The law with the methods of its own class, if Python has that class."""
+    return implementation(law) or law
+
+
+def class_name(law: Any) -> str:
+    """The present name of the class of an unwrapped law, without "Distribution" at its end."""
+    name = law.getClassName()
+    if name == "Distribution" and (shown := re.match(r"class=(\w+)", repr(law))):
+        name = shown[1]
+    name = name.removesuffix("Distribution")
+    return _FORMER_NAMES.get(name, name)
+
+
+def bounds(law: Any) -> tuple[Array, Array]:
+    """The ends that a law declares, infinite where it has none. A composed law's may be merely numerical."""
+    return interval_ends(law.getRange())
+
+
+def interval_ends(interval: ot.Interval) -> tuple[Array, Array]:
+    return (
+        np.where(list(interval.getFiniteLowerBound()), interval.getLowerBound(), -np.inf),
+        np.where(list(interval.getFiniteUpperBound()), interval.getUpperBound(), np.inf),
+    )
+
+
+def native(parametrized: Any) -> ot.Distribution:
+    """The law behind a ParametrizedDistribution. Older versions name its parameters' class only in text."""
+    parameters = getattr(ot, re.findall(r"parameters=class=(\w+)", repr(parametrized))[0])()
+    parameters.setValues(parametrized.getParameter())
+    return parameters.getDistribution()
+
+
+def saved_parts(law: Any, *members: str) -> tuple[dict[str, str], list[ot.Distribution]]:
+    """A law's attributes and the laws that it holds, where only its saved form shows them."""
+    with tempfile.TemporaryDirectory() as folder:
+        study = _study(path := Path(folder) / "law.xml")
+        study.add("saved", ot.Distribution(law))
+        study.save()
+        tree = ElementTree.parse(path)
+        nodes = {node.get("id"): node for node in tree.getroot()}
+        saved = next(node for node in nodes.values() if node.get("StudyLabel") == "saved")
+        held = {member.get("member"): member.attrib["id"] for member in saved.findall("object")}
+        for member in members:
+            nodes[held[member]].attrib.update(StudyVisible="true", StudyLabel=held[member])
+        tree.getroot().remove(saved)  # loading it would compute its range again
+        tree.write(path)
+        study, parts = _study(path), [ot.Distribution() for _ in members]
+        study.load()
+        for member, part in zip(members, parts, strict=True):
+            study.fillObject(held[member], part)
+    return saved.attrib, parts
+
+
+def _study(path: Path) -> ot.Study:
+    study = ot.Study()
+    study.setStorageManager(ot.XMLStorageManager(str(path)))
+    return study

@@ -1,0 +1,229 @@
+"""An OpenTURNS law of any dimension, taken apart into marginals and blocks of dependence."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import openturns as ot
+from scipy import linalg
+
+from ...core.arrays import Array
+from . import dependence
+from .blends import Blend
+from .boxes import MOST_BOUNDED, Boxed
+from .classes import class_name, interval_ends, unwrapped
+from .compounds import rules
+from .conditional import Scored, conditional_map
+from .dependence import Dependence
+from .hierarchies import Hierarchy
+from .joint import Joint
+from .reading import VariableReader
+from .variables.families import FAMILIES, NORMAL, UNIT_UNIFORM, Form
+from .variables.images import affine
+from .variables.scores import MAX_SCORE, disagreement
+from .variables.search import before
+from .variables.selections import Confined, truncated
+from .variables.variable import Variable
+
+_COMPOUND_SIZES = (64, 512)  # of the rules tried in turn for a compound law of several variables
+_QUICK = {*FAMILIES, "Parametrized", "Dirac", "Bernoulli", "Binomial", "Poisson", "Geometric", "Joint"}
+
+Components = tuple[list[Joint], Array]  # of a mixture, and their weights
+
+
+def joint_of(law: Any) -> Joint:
+    return _Reader().read(law)
+
+
+def variable_of(law: Any) -> Variable:
+    return VariableReader(joint_of).read(law)
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self._variable = VariableReader(self.read).read
+
+    def read(self, distribution: Any) -> Joint:
+        law = unwrapped(distribution)
+        name, dimension = class_name(law), law.getDimension()
+        if name == "BlockIndependent":
+            return Joint.side_by_side([self.read(block) for block in law.getDistributionCollection()])
+        if name == "Joint":
+            return Joint(self._marginals(law.getDistributionCollection()), _copula(law.getCore()))
+        if dimension == 1:
+            return Joint([self._variable(distribution)])
+        if name in _RULES and (joint := _RULES[name](self, law)) is not None:
+            return joint
+        if law.isCopula():
+            return Joint([UNIT_UNIFORM] * dimension, _copula(law))
+        if name in ("Normal", "Student"):
+            return Joint(self._marginals(law.getMarginal(i) for i in range(dimension)), _copula(law))
+        if law.hasIndependentCopula():
+            return Joint(self._marginals(law.getMarginal(i) for i in range(dimension)))
+        return Joint.of_values(conditional_map(law), dimension)
+
+    def _marginals(self, laws: Iterable[Any]) -> list[Variable]:
+        variables = []
+        for law in laws:
+            try:
+                variables.append(self._variable(law))
+            except ValueError as error:
+                raise ValueError(f"for {law.getDescription()[0]}, {error}") from error
+        return variables
+
+    def _components(self, distribution: Any) -> Components | None:
+        """A law as a mixture of laws with normal copulas, if it is one."""
+        law = unwrapped(distribution)
+        name = class_name(law)
+        if name == "KernelMixture":
+            kernel, widths = self._variable(law.getKernel()), law.getBandwidth()
+            centres = np.array(law.getInternalSample())
+            parts = [
+                Joint([affine(kernel, *pair) for pair in zip(widths, row, strict=True)]) for row in centres
+            ]
+            return parts, np.full(len(parts), 1 / len(parts))
+        if name == "Mixture":
+            return self._merged(law.getDistributionCollection(), np.array(law.getWeights()))
+        if name == "Truncated":
+            return _truncated_components(self._components(law.getDistribution()), law.getBounds())
+        if name not in ("Normal", "Joint", "BlockIndependent", "Dirac", "NormalCopula", "IndependentCopula"):
+            return None
+        joint = self.read(law)
+        discrete = joint.blocks and not all(variable.traits.continuous for variable in joint.variables)
+        return None if discrete or joint.normal_factor() is None else ([joint], np.ones(1))
+
+    def _merged(self, laws: Iterable[Any], weights: Array) -> Components | None:
+        parts, shares = [], []
+        for law, weight in zip(laws, weights, strict=True):
+            if weight > 0:
+                if (found := self._components(law)) is None:
+                    return None
+                parts += found[0]
+                shares.append(weight * found[1])
+        return parts, np.concatenate(shares)
+
+    def _mixture(self, law: Any) -> Joint | None:
+        found = None if law.isDiscrete() else self._components(law)
+        return found and Joint.of_values(Blend(*found), law.getDimension())
+
+    def _truncated(self, law: Any) -> Joint | None:
+        if class_name(unwrapped(law.getDistribution())) in ("Mixture", "KernelMixture"):
+            return self._mixture(law)
+        if class_name(unwrapped(law.getDistribution())) not in ("Normal", "Joint", "BlockIndependent"):
+            return None
+        return _boxed(self.read(law.getDistribution()), *interval_ends(law.getBounds()))
+
+    def _compound(self, law: Any) -> Joint | None:
+        """Two rules on different nodes make the law together, and their gap is its error."""
+        parameters, dimension = self.read(law.getConditioningDistribution()), law.getDimension()
+        points = np.outer(np.linspace(-7, 7, 29), np.ones(dimension)) / np.sqrt(dimension)
+        points = np.vstack([points, *(np.outer(np.linspace(-7, 7, 14), axis) for axis in np.eye(dimension))])
+        for size in _COMPOUND_SIZES:
+            both = list(rules(law, parameters, size))
+            first, second = (self._draws(laws, weights) for laws, weights, _ in both)
+            values = (half := Blend(*first)).forward(points)
+            if (error := disagreement(half.backward(values), Blend(*second).backward(values))) < 1e-14:
+                break
+        blend = Blend(first[0] + second[0], np.append(first[1], second[1]) / 2, error + both[0][2] + 1e-14)
+        return Joint.of_values(blend, dimension)
+
+    def _draws(self, laws: Iterable[Any], weights: Array) -> Components:
+        if (found := self._merged(laws, weights)) is None:
+            raise ValueError(
+                "a compound law of several variables is known only if each draw has a normal or "
+                "independent copula. Make the parameters inputs, and apply them inside the model"
+            )
+        return found
+
+    def _hierarchy(self, law: Any) -> Joint | None:
+        if class_name(unwrapped(law.getConditionedDistribution())) not in _QUICK:
+            return None
+        return Joint.of_values(Hierarchy(law, joint_of), law.getDimension())
+
+    def _linear(self, law: Any) -> Joint | None:
+        weights, terms = np.array(law.getWeights()), law.getDistributionCollection()
+        if len(terms) != len(weights) or np.linalg.matrix_rank(weights) < len(terms):
+            return None
+        block = _Linear(Joint(self._marginals(terms)), weights, np.array(law.getConstant()))
+        return Joint.of_values(block, len(terms))
+
+
+_RULES: dict[str, Callable[[_Reader, Any], Joint | None]] = {
+    "Mixture": _Reader._mixture,
+    "KernelMixture": _Reader._mixture,
+    "Truncated": _Reader._truncated,
+    "Compound": _Reader._compound,
+    "JointByConditioning": _Reader._hierarchy,
+    "NormalGamma": _Reader._hierarchy,
+    "LinearCombination": _Reader._linear,
+}
+
+
+class _Linear(Dependence):
+    """As many linear combinations as there are terms. The map yields values."""
+
+    def __init__(self, terms: Joint, weights: Array, constant: Array) -> None:
+        self._terms, self._weights, self._constant = terms, weights, constant
+        self.error = float(terms.errors.sum())
+
+    def forward(self, points: Array) -> Array:
+        return self._terms.forward(points) @ self._weights.T + self._constant
+
+    def backward(self, scores: Array) -> Array:
+        return self._terms.backward(linalg.solve(self._weights, (scores - self._constant).T).T)
+
+
+def _truncated_components(whole: Components | None, box: ot.Interval) -> Components | None:
+    if whole is None:
+        return None
+    parts, weights = [], []
+    for part, weight in zip(*whole, strict=True):
+        if part.blocks:
+            return None
+        sides = list(zip(part.variables, *interval_ends(box), strict=True))
+        if (mass := np.prod([law.mass(np.array(low), np.array(high)) for law, low, high in sides])) > 1e-200:
+            parts.append(Joint([truncated(*side) for side in sides]))
+            weights.append(weight * mass)
+    return parts, np.array(weights) / sum(weights)
+
+
+def _boxed(whole: Joint, lows: Array, highs: Array) -> Joint | None:
+    """Blocks stay independent in a box; a normal copula's scores are truncated."""
+    variables, blocks, free = list(whole.variables), [], np.ones(whole.dimension, bool)
+    for columns, block in whole.blocks:
+        free[columns] = False
+        if (lows <= whole.bounds[0])[columns].all() and (highs >= whole.bounds[1])[columns].all():
+            blocks.append((columns, block))
+            continue
+        if not isinstance(block, dependence.Gaussian):
+            return None
+        sides = zip(variables[columns], lows[columns], highs[columns], strict=True)
+        ends = np.array([law.scores(np.array([before(low), high])) for law, low, high in sides]).T
+        if (count := (np.abs(ends) < MAX_SCORE).any(axis=0).sum()) > MOST_BOUNDED:
+            raise ValueError(
+                f"{count} correlated inputs are truncated, and at most {MOST_BOUNDED} can be. Truncate each "
+                "marginal instead, and join them with a NormalCopula"
+            )
+        blocks.append((columns, Boxed(block.factor, *ends)))
+    for index, (law, low, high) in enumerate(zip(whole.variables, lows, highs, strict=True)):
+        variables[index] = truncated(law, low, high) if free[index] else Confined(law, low, high)
+    return Joint(variables, blocks)
+
+
+def _copula(copula: Any) -> list[tuple[slice, Dependence]]:
+    law = unwrapped(copula)
+    name, columns = class_name(law), slice(0, law.getDimension())
+    if name in ("Student", "StudentCopula"):
+        return [(columns, dependence.Student(law.getNu(), law.getR()))]
+    if (law.isCopula() or name == "Normal") and law.hasIndependentCopula():
+        return []
+    if name in ("Normal", "NormalCopula"):
+        return [(columns, dependence.Gaussian(law.getR() if name == "Normal" else law.getShapeMatrix()))]
+    if name == "SklarCopula" and class_name(unwrapped(law.getDistribution())) in ("Normal", "Student"):
+        return _copula(law.getDistribution())
+    if name == "BlockIndependentCopula":
+        parts = [
+            Joint([Form(NORMAL)] * part.getDimension(), _copula(part)) for part in law.getCopulaCollection()
+        ]
+        return Joint.side_by_side(parts).blocks
+    return [(columns, Scored(conditional_map(law)))]

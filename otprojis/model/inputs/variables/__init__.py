@@ -1,0 +1,1 @@
+"""Laws of one variable on arrays, each a rising function of one normal score. No OpenTURNS here."""

@@ -1,0 +1,199 @@
+"""The law of a function of one variable."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ....core.arrays import Array
+from .atoms import Atoms
+from .families import NORMAL, Form
+from .inverse import Inverted
+from .mixtures import Mixture, mixture
+from .scores import BEYOND_REACH, HUGE, REACH, Tails, between
+from .search import before, bisect
+from .variable import Traits, Variable
+
+Function = Callable[[Array], Array]  # on any shape; NaN where it is not defined
+
+_PROBES = np.linspace(-REACH, REACH, 2701)  # the scores at which a function's turns are looked for
+_MOST_PIECES = 100  # a function that turns more often is followed less far into the tails
+_ROUNDING = 1e-13  # a relative change that is no turn
+_SETTLED = 1e-6  # of a function's spread: it has a bound if it moves less than that in the far tail
+
+
+def affine(base: Variable, scale: float, shift: float = 0.0) -> Variable:
+    """The law of ``scale * X + shift``."""
+    if scale == 1 and shift == 0:
+        return base
+    if scale == 0:
+        return Atoms.single(shift)
+    if isinstance(base, Atoms):
+        return Atoms(scale * base.points + shift, base.masses, base.error)
+    if isinstance(base, Form) and (scale > 0 or base.kernel is NORMAL):
+        low, high = sorted([scale * base.low + shift, scale * base.high + shift])
+        return Form(
+            base.kernel, scale * base.location + shift, abs(scale) * base.scale, base.shapes, low, high
+        )
+    if isinstance(base, Mixture) and not base.traits.integral:
+        return mixture([affine(part, scale, shift) for part in base.parts], base.weights, base.own_error)
+    return Affine(base, scale, shift)
+
+
+@dataclass(frozen=True)
+class Affine(Variable):
+    base: Variable
+    scale: float
+    shift: float
+
+    def _apply(self, y: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return self.scale * y + self.shift
+
+    def _traits(self) -> Traits:
+        base = self.base.traits
+        low, high = np.sort(self._apply(np.array([base.low, base.high])))
+        integral = base.integral and self.scale % 1 == 0 and self.shift % 1 == 0
+        seams = tuple(self._apply(base.seams))
+        return replace(base, low=low, high=high, integral=integral, inner_seams=seams)
+
+    @property
+    def error(self) -> float:
+        return self.base.error
+
+    def values(self, z: Array) -> Array:
+        return np.clip(self._apply(self.base.values(np.sign(self.scale) * z)), -HUGE, HUGE)
+
+    def tails(self, x: Array) -> Tails:
+        rising = self.scale > 0
+        if self.traits.continuous:
+            with np.errstate(over="ignore"):
+                y = (x - self.shift) / self.scale
+        else:  # a division may round past an atom
+            ends = np.full(np.shape(x), HUGE)
+            y = bisect(lambda y: (self._apply(y) <= x) == rising, -ends, ends)[0]
+        below, above = self.base.tails(y)
+        return (below, above) if rising else (above, below)
+
+
+def image(base: Variable, function: Function) -> Variable:
+    """The law of ``function(X)``, from the pieces on which the function is monotone."""
+    if isinstance(base, Atoms):
+        values = function(base.points)
+        defined = np.isfinite(values)
+        return Atoms(values[defined], base.masses[defined], base.error + base.masses[~defined].sum())
+    x = base.values(_PROBES)
+    y = function(x)
+    kept = _followed(y)
+    x, y, reach = x[kept], y[kept], np.abs(_PROBES[kept][[0, -1]]).min()
+    turns, summits = _turns(y)
+    cuts = np.array(
+        [
+            x[0],
+            *(_extremum(function, x[a], x[b], sign) for a, b, sign in zip(*turns, summits, strict=True)),
+            x[-1],
+        ]
+    )
+    cuts = np.maximum.accumulate(cuts)
+    levels, flat = function(cuts), (np.diff(y) == 0) & (np.diff(x) > 0) & (np.abs(_PROBES[kept][1:]) < 4)
+    low, high = _bounds(base.traits, function, y, levels)
+    traits = Traits(
+        low,
+        high,
+        continuous=base.traits.continuous and not flat.any(),
+        error=base.error + max(float(special.ndtr(-reach)), BEYOND_REACH),
+        tolerance=base.traits.tolerance,
+        inner_seams=tuple(np.unique([*levels[1:-1], *y[1:][flat]])),
+    )
+    return Image(base, tuple(cuts), y.tobytes(), traits, function)
+
+
+@dataclass(frozen=True)
+class Image(Inverted):
+    base: Variable
+    cuts: tuple[float, ...]  # the ends of the monotone pieces
+    signature: bytes  # the function at the probes, which tells equal laws
+    known: Traits
+    function: Function = field(compare=False)
+
+    def _traits(self) -> Traits:
+        return self.known
+
+    @cached_property
+    def _levels(self) -> Array:
+        return self.function(np.array(self.cuts))
+
+    @property
+    def error(self) -> float:
+        return super().error if len(self.cuts) > 2 else self.traits.error
+
+    def values(self, z: Array) -> Array:
+        if len(self.cuts) > 2:
+            return super().values(z)
+        rising = self._levels[0] <= self._levels[1]
+        return self.function(np.clip(self.base.values(z if rising else -z), self.cuts[0], self.cuts[1]))
+
+    def tails(self, x: Array) -> Tails:
+        """Each piece is split where the function passes x."""
+        cuts, levels, targets = np.array(self.cuts), self._levels, np.ravel(x)[:, None]
+        starts, ends, rising = np.append(before(cuts[0]), cuts[1:-1]), cuts[1:], levels[:-1] <= levels[1:]
+        first, last = (levels[:-1] <= targets) == rising, (levels[1:] <= targets) == rising
+        splits = np.where(last, ends, starts)
+        rows, pieces = np.nonzero(first & ~last)
+        splits[rows, pieces] = bisect(
+            lambda y: (self.function(y) <= targets[rows, 0]) == rising[pieces], cuts[pieces], ends[pieces]
+        )[0]
+        here = self.base.tails(splits)
+        left, right = between(self.base.tails(starts), here), between(here, self.base.tails(ends))
+        left, right = np.where(splits == starts, 0, left), np.where(splits == ends, 0, right)
+        below, above = np.where(rising, left, right).sum(axis=1), np.where(rising, right, left).sum(axis=1)
+        return below.reshape(np.shape(x)), above.reshape(np.shape(x))
+
+
+def _followed(y: Array) -> slice:
+    """The probes around the median over which the function is finite, and does not turn too often."""
+    middle = len(y) // 2
+    undefined = np.flatnonzero(~(np.abs(y) < HUGE))
+    start = undefined[undefined <= middle].max(initial=-1) + 1
+    stop = undefined[undefined >= middle].min(initial=len(y))
+    if stop - start < 2:
+        raise ValueError("its function is not defined at the median")
+    distances = np.sort(np.abs(_turns(y[start:stop])[0][0] + start - middle))
+    if len(distances) > _MOST_PIECES:
+        start, stop = (
+            max(start, middle - distances[_MOST_PIECES]),
+            min(stop, middle + distances[_MOST_PIECES]),
+        )
+    return slice(start, stop)
+
+
+def _turns(y: Array) -> tuple[Array, Array]:
+    """The probes on each side of the turns, shape (2, turns); and 1 for a summit, -1 for a trough."""
+    moves = np.flatnonzero(np.abs(np.diff(y)) > _ROUNDING * np.abs(y[1:]))
+    signs = np.sign(np.diff(y)[moves])
+    turns = np.flatnonzero(signs[1:] != signs[:-1])
+    return np.array([moves[turns], moves[turns + 1] + 1]), signs[turns]
+
+
+def _extremum(function: Function, low: float, high: float, sign: float) -> float:
+    for _ in range(20):  # each round narrows by 16
+        x = np.linspace(low, high, 33)
+        best = int(np.argmax(np.nan_to_num(sign * function(x), nan=-np.inf)))
+        low, high = x[max(best - 1, 0)], x[min(best + 1, 32)]
+    return x[best]
+
+
+def _bounds(base: Traits, function: Function, y: Array, levels: Array) -> tuple[float, float]:
+    """The support's ends. One that is only reached in a tail of the base is the function's limit there."""
+    spread, tail = np.ptp(y[len(y) * 2 // 5 : len(y) * 3 // 5 + 1]), max(len(y) // 10, 1)
+    limits = function(np.clip([base.low, base.high], -HUGE, HUGE))
+    low, high = levels.min(), levels.max()
+    for end, inner, limit in zip(y[[0, -1]], y[[tail, -tail - 1]], limits, strict=True):
+        reached = abs(limit - end) <= _SETTLED * spread
+        if end == levels.min() and end < inner:
+            low = min(limit, low) if reached else -np.inf
+        if end == levels.max() and end > inner:
+            high = max(limit, high) if reached else np.inf
+    return low, high

@@ -1,0 +1,132 @@
+"""Sums and products of independent variables."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ....core.arrays import Array, Indices
+from .atoms import Atoms
+from .families import Form
+from .images import affine
+from .inverse import Inverted
+from .mixtures import mixture
+from .scores import BEYOND_REACH, REACH, Tails, between, normal_tails
+from .selections import truncated
+from .variable import Traits, Variable
+
+_MOST_PAIRS = 4_000_000  # of atoms, added one by one
+_MOST_SHIFTS = 3000  # copies of a closed form, one for each atom of the other term
+_STEP = 1e-3  # between the scores at which the terms are listed: a jump is placed to within half of it
+_LISTED = round(REACH / _STEP)
+_STRIDE = 70  # listed scores between two lines of the quadrature, which are then 0.1 apart
+_BLOCK = 200  # values whose tails are computed at once
+_TOLERANCE = 1e-6
+_TINY = float(np.finfo(float).tiny)
+
+
+def total(terms: Sequence[Variable]) -> Variable:
+    """The law of a sum. Halving keeps the nesting shallow, and lets equal terms share their tables."""
+    lists = [term for term in terms if isinstance(term, Atoms)]
+    if 1 < len(lists) < len(terms):
+        return total([total(lists), *(term for term in terms if not isinstance(term, Atoms))])
+    if len(terms) == 1:
+        return terms[0]
+    return _pair(total(terms[: len(terms) // 2]), total(terms[len(terms) // 2 :]))
+
+
+def _pair(first: Variable, second: Variable) -> Variable:
+    for atoms, other in ((first, second), (second, first)):
+        if not isinstance(atoms, Atoms):
+            continue
+        if isinstance(other, Atoms) and len(atoms.points) * len(other.points) <= _MOST_PAIRS:
+            points, masses = np.add.outer(atoms.points, other.points), np.outer(atoms.masses, other.masses)
+            return Atoms(points, masses, atoms.error + other.error)
+        if len(atoms.points) <= (_MOST_SHIFTS if isinstance(other, Form) else 1):
+            return mixture([affine(other, 1, point) for point in atoms.points], atoms.masses, atoms.error)
+    return Combined(np.add, first, second)
+
+
+def product(first: Variable, second: Variable, divide: bool = False) -> Variable:
+    """The law of a product, or of a ratio: a mixture over the signs of the two."""
+    parts, weights = [], []
+    for sign, left, weight in _by_sign(first):
+        for other_sign, right, other_weight in _by_sign(second):
+            size = Combined(_ratio, left, affine(right, -1)) if divide else Combined(np.multiply, left, right)
+            parts.append(affine(size, sign * other_sign))
+            weights.append(weight * other_weight)
+    return mixture(parts, weights)
+
+
+def _ratio(numerator: Array, opposite: Array) -> Array:
+    """It rises with the opposite of the denominator."""
+    return numerator / np.maximum(-opposite, _TINY)
+
+
+def _by_sign(law: Variable) -> list[tuple[float, Variable, float]]:
+    """Each sign that a law takes, the law of its size there, and its probability."""
+    signs = []
+    for sign, low, high in ((-1, -np.inf, -_TINY), (1, _TINY, np.inf)):
+        if (mass := float(law.mass(np.array(low), np.array(high)))) > BEYOND_REACH:
+            edge = (low, high) if not law.traits.continuous else sorted([0.0, sign * np.inf])
+            signs.append((float(sign), affine(truncated(law, *edge), sign), mass))
+    if not law.traits.continuous:
+        signs.append((0.0, law, float(between(law.tails(np.array(-_TINY)), law.tails(np.array(0.0))))))
+    return signs
+
+
+@dataclass(frozen=True)
+class Combined(Inverted):
+    """An operation that rises with each of two variables.
+
+    In the plane of their scores, the points where it equals x form a falling curve. Each line parallel to
+    the diagonal, at a distance t, crosses that curve once, at r(t), and r has a slope of at most 1. So
+    ``P(X > x)``, the integral of ``pdf(t) * sf(r(t))``, is easy whatever the two scales, atoms and tails.
+    """
+
+    operation: Callable[[Array, Array], Array]
+    first: Variable
+    second: Variable
+
+    def _traits(self) -> Traits:
+        first, second = self.first.traits, self.second.traits
+        with np.errstate(over="ignore"):
+            low, high = self.operation(np.array([first.low, first.high]), np.array([second.low, second.high]))
+        continuous, integral = first.continuous or second.continuous, first.integral and second.integral
+        error = self.first.error + self.second.error + 4 * BEYOND_REACH
+        return Traits(low, high, continuous, integral, error, _TOLERANCE)
+
+    @cached_property
+    def _lists(self) -> tuple[Array, Array]:
+        scores = _STEP * np.arange(-_LISTED, _LISTED + 1)
+        first, second = (np.maximum.accumulate(law.values(scores)) for law in (self.first, self.second))
+        return first, second
+
+    def tails(self, x: Array) -> Tails:
+        blocks = np.array_split(np.ravel(x), 1 + np.size(x) // _BLOCK)
+        below, above = np.hstack([self._tails(block[:, None]) for block in blocks])
+        return below.reshape(np.shape(x)), above.reshape(np.shape(x))
+
+    def _tails(self, x: Array) -> Array:
+        offsets = _STRIDE * np.arange(-(_LISTED // _STRIDE), _LISTED // _STRIDE + 1)
+        first, second = self._lists
+
+        def along(steps: Indices) -> Array:
+            with np.errstate(over="ignore"):
+                return self.operation(
+                    first.take(_LISTED + steps + offsets, mode="clip"),
+                    second.take(_LISTED + steps - offsets, mode="clip"),
+                )
+
+        steps = np.full((len(x), len(offsets)), -(2**15))
+        for stride in 2 ** np.arange(15, -1, -1):
+            steps += stride * (along(steps + stride) <= x)
+        start, end = along(steps), along(steps + 1)
+        with np.errstate(all="ignore"):
+            share = np.where(end > start, np.clip((x - start) / (end - start), 0, 1), 0)
+        if not self.traits.continuous:
+            share = np.full_like(share, 0.5)  # or the gaps between atoms would get some probability
+        weights = special.softmax(-((_STEP * offsets) ** 2))
+        return np.array(normal_tails(np.sqrt(2) * _STEP * (steps + share))) @ weights

@@ -1,0 +1,106 @@
+"""Whole runs on input laws that OpenTURNS computes wrongly in the tails, against closed forms."""
+
+import numpy as np
+import openturns as ot
+import pytest
+from laws import Compound, CompoundVector, Sum, equicorrelated, joint
+from runs import Model, assert_right, solve
+from scipy import integrate, stats
+from scipy.stats import norm
+
+N = ot.Normal()
+
+
+def event(inputs, margin, threshold):
+    """`margin` takes the columns."""
+    vector = inputs if hasattr(inputs, "isComposite") else ot.RandomVector(inputs)
+    model = Model(lambda x: margin(*x.T), inputs.getDimension())
+    return ot.ThresholdEvent(ot.CompositeRandomVector(model.function, vector), ot.Greater(), threshold)
+
+
+def over_normal(function):
+    """The mean of a function of a standard normal variable."""
+    z = np.linspace(-12, 12, 24001)
+    return integrate.trapezoid(norm.pdf(z) * function(z), z)
+
+
+def alone(x):
+    return x
+
+
+def random_mean(mean, deviation):
+    return joint(mean, ot.Dirac(deviation))
+
+
+COUNTS = np.arange(40)
+STUDIES = {
+    "vector with random parameters": (
+        lambda: CompoundVector(N, ot.RandomVector(random_mean(ot.Normal(3, 0.5), 1))),
+        alone,
+        7.5,
+        norm.sf(4.5 / np.sqrt(1.25)),
+    ),
+    "scaled accident": (
+        lambda: joint(ot.Bernoulli(0.001) * 5e6, N),
+        lambda x, n: x + 1e6 * n,
+        7e6,
+        0.001 * norm.sf(2) + 0.999 * norm.sf(7),
+    ),
+    "millions of trials": (
+        lambda: joint(ot.Binomial(2_000_000, 1e-6), N),
+        np.add,
+        9,
+        stats.binom.pmf(COUNTS, 2_000_000, 1e-6) @ norm.sf(9 - COUNTS),
+    ),
+    "atom in a mixture": (
+        lambda: joint(ot.Mixture([ot.Dirac(0), ot.Exponential()], [0.99, 0.01]), N),
+        lambda x, n: n + 2 * (x > 0),
+        4.5,
+        0.99 * norm.sf(4.5) + 0.01 * norm.sf(2.5),
+    ),
+    "sum with a heavy tail": (
+        lambda: joint(ot.LogNormal(0, 1) + N, ot.Normal(100, 15)),
+        np.subtract,
+        0,
+        over_normal(lambda z: norm.sf(100 - np.exp(z), scale=np.sqrt(226))),
+    ),
+    "maximum of a billion": (
+        lambda: ot.MaximumDistribution(ot.Gumbel(1, 0), 10**9),
+        alone,
+        37,
+        -np.expm1(-1e9 * np.exp(-37)),
+    ),
+    "sum of exponentials": (
+        lambda: joint(Sum([ot.Exponential(1), ot.Exponential(2)]), N),
+        np.add,
+        13,
+        over_normal(lambda z: 2 * np.exp(z - 13) - np.exp(2 * (z - 13))),
+    ),
+    "narrow compound": (
+        lambda: Compound(N, random_mean(N, 0.01)),
+        alone,
+        4.5,
+        norm.sf(4.5 / np.sqrt(1.0001)),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_probability_is_that_of_the_users_law(name):
+    inputs, margin, threshold, truth = STUDIES[name]
+    assert_right(solve(event(inputs(), margin, threshold)), truth)
+
+
+@pytest.mark.skipif(ot.__version__.startswith("1.24"), reason="OpenTURNS itself takes minutes to build it")
+def test_correlated_normal_inputs_truncated_to_a_box():
+    """Given their common factor, equicorrelated inputs are independent."""
+
+    def inside(low, factor):
+        ends = (np.array([[low], [4.0]]) - np.sqrt(0.5) * factor) / np.sqrt(0.5)
+        return (norm.sf(ends[0]) - norm.sf(ends[1])) ** 4
+
+    law = ot.TruncatedDistribution(
+        ot.Normal([0] * 4, equicorrelated(4, 0.5)), ot.Interval([-1.0] * 4, [4.0] * 4)
+    )
+    truth = over_normal(lambda z: inside(2.5, z)) / over_normal(lambda z: inside(-1, z))
+    assert_right(solve(event(law, lambda *x: np.min(x, axis=0), 2.5)), truth)
