@@ -17,12 +17,15 @@ from modelling import count, draw, evaluator, exceeds, spied
 from scipy.special import ndtr
 
 import otprojis
-from otprojis.core.batch import Draw, Stopped
+from otprojis.core.batch import Checks, Draw, Stopped
 from otprojis.core.laws.mixture import SubspaceMixture
 
 FORMAT_1 = Path(__file__).parent / "data" / "checkpoint-1.sqlite"
+FORMAT_2 = FORMAT_1.with_name("checkpoint-2.sqlite")
 MIXTURE = SubspaceMixture(np.array([[0.6, 0.8]]), np.zeros(1), np.array([[1.0, 0.0]]), np.eye(2)[None])
 SCREENED = Draw("estimation", draw(30, seed=1).points, MIXTURE, 90, np.log(np.linspace(0.1, 1, 30)))
+CHECKS = Checks(np.linspace(-9, -5, 30), np.linspace(0, 1, 30), -6.0, 1e-4, 0.05, 1.6)
+CHECKED = Draw("check", SCREENED.points, checks=CHECKS)
 DRAWS = [draw(40), draw(20, stage="search", seed=2), draw(10, stage="probe", seed=3), SCREENED]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
 
@@ -41,9 +44,8 @@ def record(path, function=sum, draws=DRAWS, **settings):
         return [model.evaluate(request) for request in draws], model, count(given) - before
 
 
-@pytest.mark.parametrize("source", ["a new file", "format 1"])
-def test_recorded_batches_answer_with_their_own_laws_even_past_the_cap(path, source):
-    record(path) if source == "a new file" else shutil.copy(FORMAT_1, path)
+def test_recorded_batches_answer_with_their_own_laws_even_past_the_cap(path):
+    shutil.copy(FORMAT_1, path)
     requests = [
         draw(5, seed=9),
         *(replace(d, points=d.points + 1e-12) for d in DRAWS[1:3]),
@@ -57,6 +59,25 @@ def test_recorded_batches_answer_with_their_own_laws_even_past_the_cap(path, sou
     screened = batches[-1].draw
     assert screened.candidates == 90 and screened.log_chances == pytest.approx(SCREENED.log_chances)
     assert screened.law.log_ratio(screened.points) == pytest.approx(MIXTURE.log_ratio(screened.points))
+
+
+def test_recorded_checks_answer_with_all_that_makes_their_estimate(path):
+    shutil.copy(FORMAT_2, path)
+    batches, _, new_calls = record(path, draws=[draw(3), draw(3, stage="design"), draw(3, stage="check")])
+    assert new_calls == 0 and [len(batch.margins) for batch in batches] == [40, 10, 30]
+    for name, value in vars(CHECKED.checks).items():
+        assert getattr(batches[-1].draw.checks, name) == pytest.approx(value)
+
+
+def test_a_file_of_format_1_changes_format_only_when_it_is_written_to(path):
+    def version():
+        with closing(sqlite3.connect(path)) as database:
+            return database.execute("PRAGMA user_version").fetchone()[0]
+
+    shutil.copy(FORMAT_1, path)
+    assert (record(path)[2], version()) == (0, 1)
+    assert (record(path, draws=[CHECKED])[2], version()) == (30, 2)
+    assert record(path, draws=[*DRAWS, CHECKED])[2] == 0
 
 
 def test_the_seed_is_kept_and_a_search_elsewhere_is_evaluated(path):
@@ -165,7 +186,7 @@ def test_a_damaged_file_is_refused(path, damage):
 @pytest.mark.parametrize(
     ("statement", "reason"),
     [
-        ("PRAGMA user_version = 2", "newer version"),
+        ("PRAGMA user_version = 3", "newer version"),
         ("PRAGMA application_id = 0", "not an otprojis checkpoint"),
         ("DELETE FROM records WHERE id = 2", "damaged"),
     ],

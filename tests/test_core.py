@@ -6,73 +6,28 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from on_arrays import PLANE, TRUTH, ArrayModel, assert_calibrated, drawn, rows, tallied
 from scipy import special, stats
 
 from otprojis.algorithms.stages import Stages
 from otprojis.core.adaptation import Strategy
-from otprojis.core.batch import Batch, Draw
 from otprojis.core.diagnostics import diagnose, tail_shape
 from otprojis.core.estimation import StoppingRule
 from otprojis.core.history import History
 from otprojis.core.laws.gaussian import ProjectedGaussian
 from otprojis.core.laws.mixture import Mixture, SubspaceMixture
 from otprojis.core.laws.reduction import lift, reduce
-from otprojis.core.learned.cost import calls_needed
-from otprojis.core.learned.screening import Screening
-from otprojis.core.regression.contest import Starts
-from otprojis.core.regression.surrogate import Surrogate, fit_surrogate
+from otprojis.core.price import witnessed_variance
 from otprojis.core.sampler import PlainSampler, log_indicator
 from otprojis.core.splitting import Splitting
-from otprojis.core.tally import Tally
 from otprojis.core.weights import effective_size, resample, tempered
 
 quick = settings(max_examples=25, deadline=None, derandomize=True)
 seeds = st.integers(0, 2**32 - 1)
 
 
-class ArrayModel:
-    remaining_calls = 10**9
-
-    def __init__(self, margin, dimension):
-        self.margin, self.dimension = margin, dimension
-
-    def evaluate(self, draw):
-        margins = self.margin(draw.points)
-        return Batch(draw, margins, margins, np.zeros(len(margins), dtype=bool))
-
-
-PLANE = ArrayModel(lambda u: u[:, 0] - 3, 4)
-TRUTH = special.ndtr(-3)
-
-
 def shifted(distance):
     return ProjectedGaussian.shifted(distance * np.eye(4)[0])
-
-
-def drawn(model, laws, size, rng):
-    history = History.empty(model.dimension)
-    for law in laws:
-        history = history.extend(model.evaluate(Draw("level", law.sample(size, rng), law)))
-    return history
-
-
-def tallied(sampler, calls, rng, batches=1):
-    tally = Tally(log_indicator, 4)
-    for _ in range(batches):
-        tally.add(sampler.run(PLANE, calls, rng))
-    return tally
-
-
-def assert_calibrated(tallies):
-    """No bias, and a reported variance within chance of the real one."""
-    estimates = np.array([tally.estimate for tally in tallies])
-    reported = np.mean([tally.relative_variance * tally.estimate**2 for tally in tallies])
-    assert abs(estimates.mean() - TRUTH) < 4 * estimates.std() / np.sqrt(len(tallies))
-    assert abs(np.log(reported / estimates.var())) < 4 * np.sqrt(3 / len(tallies))
-
-
-def rows(rank, dimension, rng):
-    return np.linalg.qr(rng.standard_normal((dimension, rank)))[0].T
 
 
 @quick
@@ -118,15 +73,6 @@ def test_history_pools_good_and_bad_laws():
         assert abs(history.log_probability(level) - special.log_ndtr(-3 - level)) < 4 * error
 
 
-@pytest.mark.parametrize("believed_index", [3.0, 3.6])
-def test_screening_is_honest_even_with_a_wrong_surrogate(believed_index):
-    rng, directions = np.random.default_rng(0), np.eye(4)[:1]
-    surrogate = Surrogate(directions, lambda z: z[:, 0] - believed_index, 0.03, 0.0, 0, Starts())
-    law = SubspaceMixture.on(directions, Mixture.around(np.array([[3.0, 0.0]])))
-    sampler = Screening.options(law, surrogate, rng)[0]
-    assert_calibrated([tallied(sampler, 300, rng) for _ in range(300)])
-
-
 @pytest.mark.parametrize("calls, batches", [(2000, 1), (100, 20)])
 def test_splitting_is_honest(calls, batches):
     rng = np.random.default_rng(0)
@@ -141,27 +87,8 @@ def test_cost_of_a_shift_matches_its_closed_form():
     log_weights = -law.log_ratio(points[points[:, 0] >= 3])
     variance = np.exp(9) * special.ndtr(-6) / TRUTH**2 - 1
     # The cost is read off a grid with steps of 11%.
-    assert calls_needed(log_weights - np.log(20_000), log_weights) == pytest.approx(variance * 400, rel=0.15)
-    assert calls_needed(np.log([0.9, 0.1]), np.array([0, 30])) == np.inf
-
-
-LINKS = {
-    "plane": (1, lambda y: np.exp(y[:, 0])),
-    "parabola": (3, lambda y: y[:, 0] - 2 * y[:, 1] ** 2 - 3 * y[:, 2] ** 2),
-    "series": (3, lambda y: y.max(axis=1)),
-    "parallel": (3, lambda y: y.min(axis=1)),
-}
-
-
-@pytest.mark.parametrize("name", LINKS)
-def test_surrogate_finds_the_hidden_directions(name):
-    rng, (rank, link) = np.random.default_rng(0), LINKS[name]
-    hidden = rows(3, 40, rng)
-    model = ArrayModel(lambda u: link(u @ hidden.T) - 1, 40)
-    history = drawn(model, [ProjectedGaussian.standard(40)], 800, rng)
-    surrogate = fit_surrogate(history, np.arange(800), Starts(), np.empty(0), False, rng)
-    assert surrogate.believed
-    assert np.linalg.norm(hidden[:rank] @ surrogate.directions.T, axis=1).min() > 0.99
+    assert witnessed_variance(log_weights - np.log(20_000), log_weights) == pytest.approx(variance, rel=0.15)
+    assert witnessed_variance(np.log([0.9, 0.1]), np.array([0, 30])) == np.inf
 
 
 @pytest.mark.parametrize("shape", [0.3, 1.0])
@@ -188,7 +115,7 @@ class Forgetful(Strategy):
         mixture = Mixture(np.log([1 - share, share]), np.array([[3.0], [-3.0]]), np.ones((2, 1, 1)))
         return replace(state, law=SubspaceMixture.on(np.eye(1), mixture), finished=True)
 
-    def reopen(self, state, tally):
+    def reopen(self, state, tally, model):
         return replace(state, finished=False, levels=(0.0,)) if tally.largest_share > 0.15 else None
 
 

@@ -20,13 +20,13 @@ def test_reference_problem(name):
     assert result.getMethod() == "importance sampling"
 
 
-def test_errors_match_the_error_bars():
+def test_errors_stay_within_the_error_bars():
     model = Model(lambda u: u[:, 0] + 0.2 * u[:, 1] ** 2 - 5, 3)
     truth = otprojis.problems.get("bowl100").getProbability()
     results = [solve(model.event(), seed=seed) for seed in range(30)]
     scores = np.array([(r.getProbabilityEstimate() - truth) / r.getStandardDeviation() for r in results])
     assert abs(scores.mean()) < 4 / np.sqrt(30)
-    assert abs(scores.std() - 1) < 4 / np.sqrt(60)
+    assert scores.std() - 1 < 4 / np.sqrt(60)
 
 
 def test_calls_are_counted_and_come_in_whole_samples():

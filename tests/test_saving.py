@@ -51,6 +51,7 @@ def readings(result):
         list(result.getThresholdPerStep()),
         result.getAuxiliaryDistribution().computeLogPDF([1.0, 2.0]),
         repr(result.drawProbabilityConvergence()),
+        repr(result.getPartProbabilities()),
     ]
 
 
@@ -129,8 +130,8 @@ def test_a_file_of_format_1_stays_readable():
 
 
 def test_other_files_are_refused_with_the_reason(saved, tmp_path):
-    with pytest.raises(ValueError, match="newer otprojis, in format version 2"):
-        otprojis.load(rewritten(saved, tmp_path / "newer.npz", version=2))
+    with pytest.raises(ValueError, match="newer otprojis, in format version 3"):
+        otprojis.load(rewritten(saved, tmp_path / "newer.npz", version=3))
     with pytest.raises(ValueError, match="not a result"):
         otprojis.load(rewritten(saved, tmp_path / "other.npz", format="something else"))
     with pytest.raises(FileNotFoundError):

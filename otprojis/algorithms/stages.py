@@ -7,11 +7,12 @@ from typing import Generic
 
 import numpy as np
 
-from ..core.adaptation import State, Strategy, adapt
+from ..core.adaptation import Goal, State, Strategy, adapt
 from ..core.batch import Model, Stopped
 from ..core.conclusion import conclude
 from ..core.estimation import StoppingRule, estimate
 from ..core.outcome import Outcome
+from ..core.price import NOMINAL_ERROR
 from ..core.sampler import Integrand, PlainSampler
 from ..core.tally import Tally
 
@@ -27,8 +28,10 @@ class Stages(Generic[State]):
         self._strategy, self._integrand, self._rule, self._model = strategy, integrand, rule, model
         # Apart, so that the adaptation does not depend on how long an estimation stage lasted.
         self._adaptation_rng, self._estimation_rng = map(np.random.default_rng, [(seed, 0), (seed, 1)])
+        self._seed = seed
         self._stop_warnings: tuple[str, ...] = ()
-        self.state = strategy.start(model.dimension)
+        error = min(rule.coefficient_of_variation or NOMINAL_ERROR, NOMINAL_ERROR)
+        self.state = replace(strategy.start(model.dimension), goal=Goal(error, model.remaining_calls))
         self.tally = Tally(integrand, model.dimension)
 
     def __iter__(self) -> Iterator[None]:
@@ -49,25 +52,34 @@ class Stages(Generic[State]):
 
     def outcome(self) -> Outcome:
         state = replace(self.state, warnings=self._stop_warnings + self.state.warnings)
-        return conclude(state, self.tally, self._integrand, self._rule.block_size)
+        return conclude(
+            state,
+            self.tally,
+            self._integrand,
+            self._rule.block_size,
+            self._model.outputs_at,
+            np.random.default_rng((self._seed, 2)),
+        )
 
     def _adapt(self) -> Iterator[None]:
         for state in adapt(self._strategy, self.state, self._model, self._adaptation_rng):
             self.state = state
-            _logger.info("adaptation: %d points, margins aimed at %s", len(state.history), state.levels[-1:])
+            _logger.debug("adaptation: %d points, margins aimed at %s", len(state.history), state.levels[-1:])
             yield
 
     def _estimate(self) -> Iterator[None]:
         """Estimate to the end, or hand the points back to the adaptation if they show a poor law."""
         sampler = self.state.sampler or PlainSampler(self.state.law)
-        tally = self.tally
+        tally = self.tally = Tally(self._integrand, self._model.dimension, self.state.price)
         for _ in estimate(sampler, tally, self._rule, self._model, self._estimation_rng):
             error = tally.relative_variance**0.5
             _logger.info(
                 "%s: %d calls, estimate %.4g, error %.3g", sampler.method, tally.calls, tally.estimate, error
             )
             yield
-            if state := self._strategy.reopen(self.state, tally):
-                _logger.info("one point carries %.0f%% of the estimate: refitting", 100 * tally.largest_share)
+            if self._rule.shortfall(tally) <= 1:
+                return
+            if state := self._strategy.reopen(self.state, tally, self._model):
+                _logger.info("the estimate is far dearer than foreseen: learning from its points")
                 self.state, self.tally = state, Tally(self._integrand, self._model.dimension)
                 return

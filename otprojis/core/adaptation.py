@@ -9,8 +9,17 @@ from .batch import Model
 from .history import History
 from .laws.gaussian import ProjectedGaussian
 from .laws.law import Law
+from .price import NOMINAL_ERROR, Price
 from .sampler import Sampler
 from .tally import Tally
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What the adaptation plans for."""
+
+    error: float = NOMINAL_ERROR
+    budget: int = 10**9  # of calls
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +31,8 @@ class Adaptation:
     levels: tuple[float, ...] = ()  # the margin that each step aimed at
     finished: bool = False
     sampler: Sampler | None = None  # how to estimate, if not by plain draws from `law`
+    price: Price = Price()  # of that estimate, as far as it is foreseen
+    goal: Goal = Goal()
     hopeless: bool = False  # the event was not reached, so an estimation stage would waste its calls
     warnings: tuple[str, ...] = ()
 
@@ -44,7 +55,7 @@ class Strategy(Generic[State]):
         """Evaluate more points and learn from them."""
         raise NotImplementedError
 
-    def reopen(self, state: State, tally: Tally) -> State | None:
+    def reopen(self, state: State, tally: Tally, model: Model) -> State | None:
         """Take up the adaptation again if the estimation stage so far shows a poor law; else None."""
         return None
 

@@ -1,5 +1,6 @@
 """How the mathematics asks for model values, and what comes back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -8,9 +9,24 @@ from .laws.law import Law
 from .logic import Logic
 
 # "level": independent points that shape the next law. "estimation": independent points of the estimate.
+# "refinement" and "check": the same two, but chosen among candidates with the help of a surrogate.
 # "search": points that follow no law with a usable density (Markov chains, optimisation).
 # "probe": a search so far from the likely inputs that the model may fail there without harm to the run.
-Stage = Literal["level", "estimation", "search", "probe"]
+# "design": probes that depend on no earlier value.
+Stage = Literal["level", "estimation", "refinement", "check", "search", "probe", "design"]
+REMOTE_STAGES = ("probe", "design")
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    """What makes an estimate of checked points, without the surrogate. Its fields are written to files."""
+
+    log_weights: Array  # (n,): the mean of weight * (fails - chance) corrects the surrogate's probability
+    chances: Array  # (n,), of failing, by the surrogate
+    log_probability: float  # by the surrogate
+    pool_variance: float  # relative, that drawing the candidates adds
+    variance: float  # the price that the surrogate foresees
+    unseen: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,10 +35,16 @@ class Draw:
 
     stage: Stage
     points: Array  # (n, d), standard normal space
-    law: Law | None = None  # None in a search or a probe
-    # Screening evaluates each of `candidates` points of the law with a known chance; these are the n chosen.
-    candidates: int | None = None  # None without screening
+    law: Law | None = None  # that of a level or an estimation
+    # Only in checkpoints of format 1, which evaluated each of `candidates` points of the law with a chance.
+    candidates: int | None = None
     log_chances: Array | None = None  # (n,)
+    checks: Checks | None = None
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether the model may fail at these points without harm to the run."""
+        return self.stage in REMOTE_STAGES
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +61,9 @@ class Batch:
     # Each part's margin in its own unit, `sign * (output - threshold)`: >= 0 exactly where the part fails,
     # and infinite as `margins` where the run failed. None for a single part or a mean.
     parts: Array | None = None  # (n, p)
+
+
+Recorded = Callable[[], list[Batch]]  # reads batches from a checkpoint
 
 
 class Stopped(Exception):
@@ -64,8 +89,20 @@ class Model(Protocol):
         """Evaluate a draw, or raise `Stopped`.
 
         A resumed run may be answered with another draw of the same stage, recorded earlier: callers
-        read ``batch.draw``, not their own. Searches and probes are answered with their own points.
+        read ``batch.draw``, not their own. Searches and other probes are answered with their own points.
         """
 
     def gradients(self, points: Array) -> Array | None:
         """Gradients of the margin, shape (n, d), each up to a positive factor; None if there are none."""
+
+    def outputs_at(self, margins: Array) -> Array:
+        """The `Batch.outputs` that go with these margins."""
+
+    def given(self) -> Batch | None:
+        """The user's own evaluations, if any. They may be from another model."""
+
+    def inherited(self) -> tuple[Recorded, list[Recorded]]:
+        """What release 1.0 evaluated for this study: the adaptation, and each round of the estimation stage.
+
+        `evaluate` will not answer with these any more.
+        """

@@ -1,37 +1,58 @@
 """From the state of a run, finished or not, to its outcome."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from .adaptation import Adaptation
-from .arrays import Array
+from .analysis.sums import joined, select, shares
+from .arrays import Array, Rng
+from .checking import Checker
 from .diagnostics import diagnose
 from .history import History
+from .imagination import Imagination
+from .laws.reduction import remoteness
 from .outcome import Outcome, Weighted
 from .sampler import Integrand, PlainSampler
 from .tally import Tally
-from .weights import effective_size, log_sum, normalised
+from .weights import effective_size, log_sum, reliability_index
+
+# Of the probability that the surrogate misplaces, the share that does not cancel out in an analysis.
+_MISPLACED_SHARE = 1 / 3
+_DISTINCT_SHARE = 0.9  # with fewer distinct values the output has steps, which no surrogate shows
+_WEIGHTLESS = -50.0  # in log weight, below the lightest point
+_LEADING_DIRECTIONS = 4  # of a law with a direction for each of many parts, those that stand for it
 
 
-def conclude(state: Adaptation, tally: Tally, integrand: Integrand, block_size: int) -> Outcome:
+def conclude(
+    state: Adaptation,
+    tally: Tally,
+    integrand: Integrand,
+    block_size: int,
+    outputs_at: Callable[[Array], Array],
+    rng: Rng,
+) -> Outcome:
     """The estimation stage's figures; before it has any, the adaptation's rough ones, with a warning."""
     history, warnings = state.history, state.warnings
+    checker = state.sampler if isinstance(state.sampler, Checker) else None
     if tally.count:
         warnings += tuple(diagnose(tally, history, integrand))
-    log_terms = history.log_weights + integrand(history.margins)
-    hit = log_terms > -np.inf
     if tally.estimate > 0 or (tally.count and state.finished and not state.warnings):
-        estimate, size = tally.estimate, tally.effective_size
-        relative_variance = tally.relative_variance
-        failures, failing_outputs = tally.failures(), tally.failing_outputs()
+        estimate, size, relative_variance = tally.estimate, tally.effective_size, tally.relative_variance
+        failures, parts, failing_outputs = tally.failures(), tally.failing_parts(), tally.failing_outputs()
     else:
+        log_terms = history.log_weights + integrand(history.margins)
         estimate, size = float(np.exp(log_sum(log_terms))), effective_size(log_terms)
-        relative_variance = 1 / size if size else np.inf
-        failures, failing_outputs = (
-            _independent(values[hit], log_terms[hit], len(history))
-            for values in (history.points, history.outputs)
+        relative_variance, hit = 1 / size if size else np.inf, log_terms > -np.inf
+        failures, parts, failing_outputs = (
+            Weighted(values[hit], log_terms[hit], np.flatnonzero(hit), max(len(history), 1))
+            for values in (history.points, history.parts >= 0, history.outputs)
         )
-    directions = getattr(state.law, "directions", np.empty((0, state.law.dimension)))
-    return Outcome(
+        if checker and not size:  # unchecked, a surrogate is worth an order of magnitude
+            estimate, relative_variance = float(np.exp(checker.trial.log_probability)), 1.0
+    jumped = checker is not None and not (state.levels and state.levels[-1] >= 0)
+    outcome = Outcome(
         method=(state.sampler or PlainSampler(state.law)).method,
         estimate=estimate,
         variance=relative_variance * estimate**2 if estimate else 0.0,
@@ -39,34 +60,71 @@ def conclude(state: Adaptation, tally: Tally, integrand: Integrand, block_size: 
         warnings=warnings,
         convergence=tally.convergence(block_size),
         law=state.law,
-        levels=np.array(state.levels),
-        spectrum=_variances(failures, directions),
-        directions=directions,
+        levels=np.array(state.levels + (0.0,) * jumped),
+        spectrum=np.empty(0),
+        directions=getattr(state.law, "directions", np.empty((0, state.law.dimension))),
         failures=failures,
-        outputs=_with_safe_outputs(failing_outputs, history, tally),
+        outputs=joined(failing_outputs, _safe_outputs(history, tally, jumped)),
         crashed_mass=tally.crashed_mass,
+        parts=parts if parts.values.shape[1] else None,
     )
+    if checker and tally.checks and len(failures.values):
+        outcome = _with_surrogate(outcome, checker, history, tally, outputs_at, rng)
+    return replace(outcome, spectrum=_variances(outcome.failures, outcome.directions))
 
 
-def _independent(values: Array, log_weights: Array, count: int) -> Weighted:
-    return Weighted(values, log_weights, np.arange(len(values)), max(count, 1))
+def _with_surrogate(
+    outcome: Outcome,
+    checker: Checker,
+    history: History,
+    tally: Tally,
+    outputs_at: Callable[[Array], Array],
+    rng: Rng,
+) -> Outcome:
+    """Put imagined points in the place of the real ones, if the checks show that they are worth more."""
+    doubt = float(np.hypot(tally.relative_variance**0.5, _MISPLACED_SHARE * tally.misplaced_share))
+    if (imagination := Imagination.of(checker, outcome.estimate, doubt, rng)) is None:
+        return outcome
+    failures, parts = imagination.failures(rng)
+    if checker.surrogate.directions is None:
+        law = imagination.law(failures, rng)
+        outcome = replace(outcome, law=law, directions=law.directions[:_LEADING_DIRECTIONS])
+    checks, margins = tally.checked()
+    every = np.append(history.margins[history.counts > 0], margins)
+    if effective_size(outcome.failures.log_weights) * doubt**2 > 1 or not np.isfinite(every).all():
+        return outcome
+
+    likely = remoteness(history.points, reliability_index(np.log(outcome.estimate))) < 0
+    rows = history.given + np.flatnonzero((likely & (history.margins >= 0))[history.given :])
+    points = np.vstack([outcome.failures.values, history.points[rows[-len(failures.values) :]]])
+    log_weights = np.full(len(points), failures.log_weights.min() + _WEIGHTLESS)
+    witnesses = Weighted(points, log_weights, np.arange(len(points)), len(points))
+    if parts is not None:
+        parts = joined(replace(witnesses, values=np.zeros((len(points), parts.values.shape[1]), bool)), parts)
+    outcome = replace(
+        outcome, failures=joined(witnesses, failures), witnesses=len(points), parts=parts or outcome.parts
+    )
+    if len(np.unique(every)) < _DISTINCT_SHARE * len(every):
+        return outcome
+    imagined, errors = imagination.margins(history, checks, margins)
+    errors[:, 0] = outputs_at(errors[:, 0])
+    return replace(outcome, outputs=replace(imagined, values=outputs_at(imagined.values)), tail_errors=errors)
 
 
-def _with_safe_outputs(failing: Weighted, history: History, tally: Tally) -> Weighted:
-    """The estimation stage seldom strays far from the event, so the safe side needs the adaptation."""
+def _safe_outputs(history: History, tally: Tally, jumped: bool) -> Weighted:
+    """The estimation stage seldom strays far from the event, so the adaptation serves if it had levels."""
+    if jumped and tally.checks:
+        checks, margins = tally.checked()
+        outputs = np.concatenate([batch.outputs for batch in tally.batches])
+        return select(replace(checks, values=outputs), margins < 0)
     if tally.batches and tally.batches[0].draw.law is not None:
         history = history.extend(tally.batches[0])
-    safe = (history.counts > 0) & (history.margins < 0)
-    return Weighted(
-        np.concatenate([failing.values, history.outputs[safe]]),
-        np.concatenate([failing.log_weights, history.log_weights[safe]]),
-        np.concatenate([failing.groups, failing.group_count + np.arange(safe.sum())]),
-        failing.group_count + len(history),
-    )
+    safe = np.flatnonzero((history.counts > 0) & (history.margins < 0))
+    return Weighted(history.outputs[safe], history.log_weights[safe], safe, len(history))
 
 
 def _variances(failures: Weighted, directions: Array) -> Array:
     if len(failures.log_weights) == 0:
         return np.ones(len(directions))
-    weights, along = normalised(failures.log_weights), failures.values @ directions.T
+    weights, along = shares(failures), failures.values @ directions.T
     return weights @ (along - weights @ along) ** 2

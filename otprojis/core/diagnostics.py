@@ -40,7 +40,11 @@ def diagnose(tally: Tally, history: History, integrand: Integrand) -> list[str]:
             f"One point carries {tally.largest_share:.0%} of the estimate: the auxiliary law seldom reaches "
             f"a region that matters. Ask for a smaller error, {_OR_DEFAULT}"
         )
-    if tally.largest_share > _TAIL_SHARE and (shape := tail_shape(tally.terms())) > _MAX_TAIL_SHAPE:
+    if (
+        not tally.checks
+        and tally.largest_share > _TAIL_SHARE
+        and (shape := tail_shape(tally.terms())) > _MAX_TAIL_SHAPE
+    ):
         found.append(
             f"The weights have a heavy tail (Pareto shape {shape:.2f}, above {_MAX_TAIL_SHAPE}): the error "
             f"is probably understated. Ask for a smaller error, {_OR_DEFAULT}"

@@ -8,15 +8,14 @@ import numpy as np
 from .arrays import Rng
 from .batch import Model, Stopped
 from .diagnostics import MIN_EFFECTIVE_SIZE
+from .price import BLIND_TRIALS, NOMINAL_ERROR
 from .sampler import Sampler
 from .tally import Tally
 
-# No error estimate ends the stage before this many trials: they meet, 19 times in 20, any surprise that
-# affects 1% of the draws.
-MIN_TRIALS = 300
 # At this rate, a 5% error would take over ten million calls.
 _HOPELESS_CALLS, _HOPELESS_SIZE = 200_000, 5
 _BATCH_COORDINATES = 8_000_000  # 64 MB of points in one batch
+_LEAST_BATCH = 5
 _BATCH_CALLS = 50_000  # the same concern with few inputs, where screening takes the memory
 
 
@@ -32,27 +31,36 @@ class StoppingRule:
     def has_target(self) -> bool:
         return self.coefficient_of_variation > 0 or self.standard_deviation > 0
 
+    def allowed_error(self, estimate: float) -> float:
+        """A looser one would leave too few effective points to be trusted."""
+        allowed = max(self.coefficient_of_variation, self.standard_deviation / max(estimate, 1e-300))
+        return min(allowed, 0.999 / np.sqrt(MIN_EFFECTIVE_SIZE))
+
     def shortfall(self, tally: Tally) -> float:
         """The factor by which the stage must still grow, as far as its trials tell; at most 1 when done."""
         if tally.estimate == 0 or not self.has_target:
             return np.inf
-        allowed = max(self.coefficient_of_variation, self.standard_deviation / tally.estimate)
-        return max(
-            tally.relative_variance / allowed / allowed,
-            MIN_TRIALS / tally.count,
-            MIN_EFFECTIVE_SIZE / tally.effective_size,
-        )
+        needed = tally.price.calls(self.allowed_error(tally.estimate))
+        return max(needed / tally.count, MIN_EFFECTIVE_SIZE / max(tally.effective_size, 1e-9))
 
     def next_calls(self, tally: Tally, dimension: int) -> int:
         """The size of the next batch: few large ones keep a cluster busy, small ones do not overshoot."""
-        blocks = 1
+        calls = self.block_size
         if self.group_blocks:
-            growth = min(self.shortfall(tally) - 1, 3.0)
-            # The shortfall is itself uncertain, so a large one is approached in two steps.
-            wanted = tally.calls * max(growth * 0.8, min(growth, 0.2), 0.05) if tally.calls else MIN_TRIALS
-            fitting = min(_BATCH_COORDINATES // dimension, _BATCH_CALLS)
-            blocks = max(1, int(np.ceil(min(wanted, fitting) / self.block_size)))
-        return min(blocks * self.block_size, self.max_calls - tally.calls)
+            wanted = tally.foreseen.calls(
+                self.allowed_error(1.0) if self.coefficient_of_variation else NOMINAL_ERROR
+            )
+            wanted = min(wanted, max(wanted / 4, BLIND_TRIALS))  # a forecast of many calls is a rough one
+            if tally.calls:
+                # The shortfall is itself uncertain, so a large one is approached in two steps.
+                growth = min(self.shortfall(tally) - 1, 3.0)
+                wanted = tally.calls * max(growth * 0.8, min(growth, 0.2), 0.05)
+            calls = int(
+                np.ceil(np.clip(wanted, _LEAST_BATCH, min(_BATCH_COORDINATES // dimension, _BATCH_CALLS)))
+            )
+            if tally.foreseen.least:
+                calls = -(-calls // self.block_size) * self.block_size
+        return min(calls, self.max_calls - tally.calls)
 
 
 def estimate(sampler: Sampler, tally: Tally, rule: StoppingRule, model: Model, rng: Rng) -> Iterator[None]:
@@ -69,5 +77,10 @@ def estimate(sampler: Sampler, tally: Tally, rule: StoppingRule, model: Model, r
         # With no call left, asking for one lets the model replay a record or name the limit.
         calls = max(1, min(rule.next_calls(tally, model.dimension), model.remaining_calls))
         # A stream for each batch, or a recorded one larger than asked for would share numbers with the next.
-        tally.add(sampler.run(model, calls, np.random.default_rng(rng.integers(2**63))))
+        try:
+            tally.add(sampler.run(model, calls, np.random.default_rng(rng.integers(2**63))))
+        except Stopped:
+            if rule.has_target or model.remaining_calls or not tally.count:
+                raise
+            return  # with no target, spending the budget is the normal end
         yield

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, Mask
+from .arrays import Array, Indices, Mask
 from .batch import Batch
 from .laws.law import Law
 from .weights import log_sum
@@ -27,6 +27,7 @@ class History:
     points: Array  # (n, d)
     margins: Array  # (n,)
     outputs: Array  # (n,)
+    parts: Array  # (n, p), the margins of the parts; p is 0 if the event has one
     counts: Array  # (n,), how many draws each point stands for: 0 for a move that a chain refused
     independent: Mask  # (n,), drawn from a law, and so not near an earlier point
     laws: tuple[tuple[int, Law], ...]  # each with its number of draws
@@ -34,11 +35,13 @@ class History:
     chain_levels: Array  # (c,)
     chain_sizes: Array  # (c,)
     chain_log_probabilities: Array  # (c,), of reaching each level
+    given: int = 0  # the first points came from the user, and may be from another model
 
     @classmethod
     def empty(cls, dimension: int) -> "History":
         none = np.empty(0)
-        return cls(np.empty((0, dimension)), none, none, none, none > 0, (), none, none, none, none)
+        points, parts = np.empty((0, dimension)), np.empty((0, 0))
+        return cls(points, none, none, parts, none, none > 0, (), none, none, none, none)
 
     def __len__(self) -> int:
         return len(self.margins)
@@ -65,6 +68,24 @@ class History:
             chain_sizes=np.append(self.chain_sizes, visits.sum()),
             chain_log_probabilities=np.append(self.chain_log_probabilities, self.log_probability(level)),
         )._balanced()
+
+    def evenly(self, rows: Indices) -> "History":
+        """Only these points count, and all alike."""
+        counts, none = np.bincount(rows, minlength=len(self)).astype(float), np.empty(0)
+        log_ratios = np.full(len(self), np.log(len(rows)))
+        return History(
+            self.points,
+            self.margins,
+            self.outputs,
+            self.parts,
+            counts,
+            self.independent,
+            (),
+            log_ratios,
+            none,
+            none,
+            none,
+        )
 
     @cached_property
     def log_weights(self) -> Array:
@@ -103,12 +124,16 @@ class History:
 
     def _append(self, batch: Batch, counts: Array) -> "History":
         points = batch.draw.points
+        if len(points) == 0:
+            return self
+        parts = np.empty((len(points), 0)) if batch.parts is None else batch.parts
         log_ratios = [np.log(size) + law.log_ratio(points) for size, law in self.laws]
         return replace(
             self,
             points=np.concatenate([self.points, points]),
             margins=np.concatenate([self.margins, batch.margins]),
             outputs=np.concatenate([self.outputs, batch.outputs]),
+            parts=np.concatenate([self.parts, parts]) if len(self) else parts,
             counts=np.concatenate([self.counts, counts]),
             independent=np.append(self.independent, np.full(len(points), batch.draw.law is not None)),
             log_law_ratio=np.append(self.log_law_ratio, log_sum(np.reshape(log_ratios, (-1, len(points))))),

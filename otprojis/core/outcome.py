@@ -1,6 +1,8 @@
 """Everything a run has learnt, as arrays: what the result objects are built from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from .arrays import Array, Indices
 from .laws.law import Law
@@ -12,13 +14,14 @@ class Weighted:
 
     The terms of one group may depend on each other. Groups are independent, and there are `group_count`
     of them, those with no term included: with ``s_g`` the sum over group ``g`` and ``s`` the total, the
-    variance of the estimate is about ``sum(s_g**2) - s**2 / group_count``.
+    variance of the estimate is about ``inflation * sum(s_g**2) - s**2 / group_count``.
     """
 
-    values: Array  # (m,) or (m, d)
+    values: np.ndarray  # (m,) or (m, d)
     log_weights: Array  # (m,)
     groups: Indices  # (m,)
     group_count: int
+    inflation: float = 1.0  # above 1 for points that a surrogate gave, which share its error
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,3 +43,9 @@ class Outcome:
     # Outputs of safe and failed points alike, for the tail curve. Those that fail sum to the estimate.
     outputs: Weighted
     crashed_mass: float  # the estimated probability of the inputs on which the model crashed
+    # If the failure points are a surrogate's, the first so many are real ones, of no weight.
+    witnesses: int | None = None
+    # Which parts fail, shape (k, p), at the first k failure points, with weights of their own.
+    parts: Weighted | None = None
+    # If the outputs are a surrogate's: rows of an output and the relative error of the probability beyond.
+    tail_errors: Array = field(default_factory=lambda: np.empty((0, 2)))

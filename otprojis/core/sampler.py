@@ -37,8 +37,10 @@ class Trials:
 
     @classmethod
     def weigh(cls, batch: Batch) -> "Trials":
-        """Importance sampling: each point drawn from a law is a trial."""
+        """Importance sampling: each point that was drawn or checked is a trial."""
         draw, size = batch.draw, len(batch.margins)
+        if draw.checks is not None:
+            return cls(batch, draw.checks.log_weights, np.arange(size), size, size)
         assert draw.law is not None
         log_weights = -draw.law.log_ratio(draw.points)
         if draw.candidates is not None and draw.log_chances is not None:

@@ -1,12 +1,14 @@
 """The fallback: subset simulation on fixed levels, arranged so that its error bar is honest."""
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .arrays import Array, Rng
 from .batch import Model
-from .chains import FIRST_STEP, join, searching, select, walk
+from .chains import FIRST_STEP, Evaluate, join, searching, select, walk
 from .history import History
 from .sampler import Trials
 
@@ -35,23 +37,32 @@ class Splitting:
         aims = np.linspace(0, log_event, max(1, round(-log_event / np.log(_RATIO))) + 1)[1:-1]
         levels = np.unique(margins[np.searchsorted(-log_probabilities, -aims).clip(max=len(margins) - 1)])
         levels = levels[(margins[0] < levels) & (levels < 0)]
+        return cls.on(levels)
+
+    @classmethod
+    def on(cls, levels: Array) -> "Splitting":
         return cls(levels, FIRST_STEP / np.sqrt(1 + np.arange(len(levels)) / 2))
 
     def run(self, model: Model, calls: int, rng: Rng) -> Trials:
-        evaluate = searching(model)
-        count = max(1, int(calls / (1 + len(self.levels) * (1 - 1 / _RATIO))))
-        population = evaluate(rng.standard_normal((count, model.dimension)))
+        return deque(self.rises(searching(model), model.dimension, self.first_size(calls), rng), 1)[0]
+
+    def first_size(self, calls: int) -> int:
+        return max(1, int(calls / (1 + len(self.levels) * (1 - 1 / _RATIO))))
+
+    def rises(self, evaluate: Evaluate, dimension: int, count: int, rng: Rng) -> Iterator[Trials]:
+        """`count` draws of the input law, then their descendants above each level."""
+        population = evaluate(rng.standard_normal((count, dimension)))
         trial, spent, log_weight = np.arange(count), count, 0.0
+        yield Trials(population, np.zeros(count), trial, count, spent)
         for index, level in enumerate(self.levels):
             above = np.flatnonzero(population.margins >= level)
             length = min(round((count + _PRIOR * _RATIO) / (len(above) + _PRIOR)), _MAX_LENGTH)
-            if length < 2 or len(above) == 0:
-                continue
-            seeds = select(population, above)
-            moved = walk(evaluate, seeds.draw.points, level, length - 1, self.steps[index], rng)
-            population = select(join([seeds, moved.moves]), np.append(np.arange(len(above)), moved.states))
-            trial = np.tile(trial[above], length)
-            self.steps[index] = moved.step
-            spent += moved.states.size
-            log_weight -= np.log(length)
-        return Trials(population, np.full(len(trial), log_weight), trial, count, spent)
+            population, trial = select(population, above), trial[above]
+            if length > 1 and len(above):
+                moved = walk(evaluate, population.draw.points, level, length - 1, self.steps[index], rng)
+                states = np.append(np.arange(len(above)), moved.states)
+                population, trial = select(join([population, moved.moves]), states), np.tile(trial, length)
+                self.steps[index] = moved.step
+                spent += moved.states.size
+                log_weight -= np.log(length)
+            yield Trials(population, np.full(len(trial), log_weight), trial, count, spent)

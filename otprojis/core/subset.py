@@ -20,7 +20,9 @@ class Population:
     log_probability: float  # of reaching the level
 
 
-def climb(evaluate: Evaluate, dimension: int, size: int, length: int, rng: Rng) -> Iterator[Population]:
+def climb(
+    evaluate: Evaluate, dimension: int, size: int, length: int, rng: Rng, crossing: bool = False
+) -> Iterator[Population]:
     """Yield populations at rising levels, each about `length` times rarer than the last.
 
     It ends after level 0, or on a plateau that no point rises above. Where the margin creeps up for ever,
@@ -38,7 +40,7 @@ def climb(evaluate: Evaluate, dimension: int, size: int, length: int, rng: Rng) 
         level = min(0.0, float(higher[-min(chains, len(higher))])) if len(higher) else 0.0
         above = margins >= level
         seeds = resample(above.astype(float), chains, rng)
-        moved = walk(evaluate, population.points[seeds], level, length, step, rng)
+        moved = walk(evaluate, population.points[seeds], level, length, step, rng, crossing)
         states, step = moved.states.ravel(), moved.step
         population = Population(
             np.concatenate([population.points[seeds], moved.moves.draw.points])[states],

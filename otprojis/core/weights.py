@@ -1,6 +1,7 @@
 """Small operations on weights, which are kept as logarithms."""
 
 import numpy as np
+from scipy import special
 
 from .arrays import Array, Indices, Rng
 
@@ -49,3 +50,15 @@ def thinned(weights: Array, size: int, rng: Rng) -> tuple[Indices, Array]:
         return np.arange(len(weights)), weights / weights.sum()
     kept, counts = np.unique(resample(weights, size, rng), return_counts=True)
     return kept, counts / size
+
+
+def inclusion_chances(log_weights: Array, size: int) -> Array:
+    """Chances that add up to `size`, in proportion to the weights but for those that would pass 1."""
+    weights = np.maximum(normalised(log_weights), 1e-200)
+    falling = np.sort(weights)[::-1]
+    factors = (size - np.arange(size)) / np.cumsum(falling[::-1])[::-1][:size]
+    return np.minimum(factors[np.argmax(factors * falling[:size] <= 1 + 1e-12)] * weights, 1)
+
+
+def reliability_index(log_probability: float) -> float:
+    return float(-special.ndtri_exp(min(log_probability, -1e-9)))

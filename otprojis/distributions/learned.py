@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..core.adaptation import Strategy
-from ..core.learned.climbing import Climber
+from ..core.learned.knowledge import Levelling
 from ..core.learned.strategy import LearnedSubspace
 from ..core.sampler import log_indicator, log_output
 from .factory import Factory
@@ -28,7 +28,7 @@ class LearnedSubspaceFactory(Factory):
         return f"LearnedSubspaceFactory(useGradient={self._use_gradient})"
 
     def _event_strategy(self, step_size: int | None, quantile_level: float | None) -> Strategy[Any]:
-        return LearnedSubspace(Climber(step_size, quantile_level), log_indicator)
+        return LearnedSubspace(Levelling(step_size, quantile_level), log_indicator)
 
     def _expectation_strategy(self, step_size: int | None, quantile_level: float | None) -> Strategy[Any]:
-        return LearnedSubspace(Climber(step_size, quantile_level), log_output)
+        return LearnedSubspace(Levelling(step_size, quantile_level), log_output)

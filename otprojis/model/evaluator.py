@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array, Indices
-from ..core.batch import Batch, Draw, Stopped
+from ..core.batch import Batch, Draw, Recorded, Stopped
 from ..core.logic import Logic
 from .caller import Caller, Limits
 from .crashes import Crashes
@@ -18,7 +19,7 @@ from .gradients import AnalyticGradient, differences
 from .interrupts import interruptible, note_interrupt
 from .limit_state import LimitState
 from .margins import Margins
-from .record.ledger import Entry, FileLedger, Ledger
+from .record.ledger import Entry, FileLedger, Ledger, Reader
 from .running.chunks import Chunk
 from .running.dispatch import Meter
 from .running.executors import check_executor
@@ -47,10 +48,11 @@ class Evaluator:
         failed_run_policy: str = "raise",
         use_gradient: bool | None = None,
         on_progress: Callable[[], None] | None = None,
+        initial: tuple[Array, Array] | None = None,  # standard points, and the pipeline's outputs there
     ) -> None:
         self._checkpoint, self._executor, self._policy = checkpoint, executor, failed_run_policy
         self._limits = Limits(max_calls, max_seconds, stop_callback)
-        self._crashes = Crashes()
+        self._crashes, self._initial = Crashes(), initial
         self._raises = failed_run_policy == "raise"
         self._gradient = None if use_gradient is False else AnalyticGradient.of(limit_state)
         self._may_difference = bool(use_gradient)
@@ -142,8 +144,30 @@ class Evaluator:
         self.gradient_calls += len(points)
         return differences(lambda shifted: self.evaluate(Draw("search", shifted)).margins, points)
 
+    def outputs_at(self, margins: Array) -> Array:
+        return self._margins.outputs_at(margins)
+
+    def given(self) -> Batch | None:
+        if self._initial is None:
+            return None
+        return self._margins.batch(Draw("probe", self._initial[0]), self._initial[1])[0]
+
+    def inherited(self) -> tuple[Recorded, list[Recorded]]:
+        lessons, rounds = self._ledger.take_legacy(len(self._state.pipeline.outputs))
+        return partial(self._inherit, lessons), [partial(self._inherit, read) for read in rounds]
+
+    def _inherit(self, read: Reader) -> list[Batch]:
+        """Of a batch that was cut short, the finished points follow no law: they may be the quick ones."""
+        batches = []
+        for entry in read():
+            if (known := entry.known).any():
+                draw = entry.draw if known.all() else Draw("search", entry.draw.points[known])
+                self._limits.calls += self._state.calls_per_point * int(known.sum())
+                batches.append(self._received(draw, entry.values[known])[0])
+        return batches
+
     def _evaluate(self, draw: Draw) -> tuple[Batch, Indices]:
-        strict = self._raises and draw.stage != "probe"
+        strict = self._raises and not draw.is_remote
         entry = self._ledger.find(draw.stage, draw, len(self._state.pipeline.outputs))
         if strict:  # the model may have been mended since
             entry.known[np.isnan(entry.values).any(axis=1)] = False
@@ -153,13 +177,16 @@ class Evaluator:
             self._limits.require(cost * int((~entry.known).sum()))
             rows = self._state.transform.to_physical(entry.draw.points)
             self._complete(draw.stage, entry, rows, self._limits.meter(cost), strict)
-        batch, deciding = self._margins.batch(entry.draw, entry.values)
+        return self._received(entry.draw, entry.values)
+
+    def _received(self, draw: Draw, values: Array) -> tuple[Batch, Indices]:
+        batch, deciding = self._margins.batch(draw, values)
         if not self._raises:
             self._crashes.note(batch)
         self.rounds += 1
-        self.crashed_calls += 0 if draw.stage == "probe" else int(batch.crashed.sum())
-        if self._gradient and self.logic is not None and draw.stage != "estimation":
-            self._deciding.update(zip(_hashes(entry.draw.points), deciding.tolist(), strict=True))
+        self.crashed_calls += 0 if draw.is_remote else int(batch.crashed.sum())
+        if self._gradient and self.logic is not None and draw.stage not in ("estimation", "check"):
+            self._deciding.update(zip(_hashes(draw.points), deciding.tolist(), strict=True))
         self._on_progress()
         return batch, deciding
 

@@ -42,6 +42,12 @@ class Margins:
         outputs = np.where(crashed, threshold.sign * margins, values[:, 0])
         return Batch(draw, margins, outputs, crashed), deciding
 
+    def outputs_at(self, margins: Array) -> Array:
+        threshold = self._state.threshold
+        if threshold is None or not self._state.has_common_threshold:
+            return margins
+        return threshold.value + threshold.sign * margins
+
     def _of_parts(
         self, comparisons: Comparisons, draw: Draw, values: Array, crashed: Mask
     ) -> tuple[Batch, Indices]:
@@ -70,7 +76,7 @@ class Margins:
 
     def _mean_batch(self, draw: Draw, outputs: Array) -> Batch:
         crashed, invalid = np.isnan(outputs), (outputs < 0) | np.isinf(outputs)
-        if invalid.any() and draw.stage != "probe":
+        if invalid.any() and not draw.is_remote:
             row, transform = np.argmax(invalid), self._state.transform
             where = describe_point(transform.names, transform.to_physical(draw.points[row : row + 1])[0])
             if outputs[row] > 0:

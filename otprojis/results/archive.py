@@ -4,7 +4,7 @@ import io
 import json
 import os
 import uuid
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,17 +14,20 @@ from ..core.laws.storage import law_from_arrays, law_to_arrays
 from ..core.outcome import Outcome, Weighted
 from ..model.limit_state import Threshold
 from .inputs import SavedInputs
+from .parts import Parts
 from .record import Record
 from .run import RunSummary
 from .sensitivity import Sensitivity
 
 FORMAT = "otprojis result"
-VERSION = 1
+VERSION = 2
 
 _NUMBERS = ("estimate", "variance", "effective_size", "crashed_mass")
-_ARRAYS = ("convergence", "levels", "spectrum", "directions")
+_ARRAYS = ("convergence", "levels", "spectrum", "directions", "tail_errors")
 _POINT_SETS = ("failures", "outputs")
-_POINT_FIELDS = ("values", "log_weights", "groups", "group_count")
+_POINT_FIELDS = ("values", "log_weights", "groups", "group_count", "inflation")
+# What format 1 did not hold, as it was in its runs.
+_ADDED = {"failures.inflation": 1.0, "outputs.inflation": 1.0, "tail_errors": np.empty((0, 2))}
 
 
 def write(path: str | os.PathLike[str], quantity: str, record: Record) -> None:
@@ -60,7 +63,10 @@ def from_bytes(content: bytes) -> tuple[str, Record]:
 
 
 def _arrays(quantity: str, record: Record) -> dict[str, Any]:
-    outcome, inputs = record.outcome, record.inputs
+    outcome, inputs, parts = record.outcome, record.inputs, record.parts
+    point_sets = {name: getattr(outcome, name) for name in _POINT_SETS}
+    if parts is not None:
+        point_sets["parts"] = replace(parts.failed, values=np.packbits(parts.failed.values, axis=1))
     header = {
         "format": FORMAT,
         "version": VERSION,
@@ -72,13 +78,20 @@ def _arrays(quantity: str, record: Record) -> dict[str, Any]:
         "output_name": record.output_name,
         "input_names": inputs.names,
         "parameter_names": inputs.sensitivity.names,
+        "witnesses": outcome.witnesses,
+        "parts": parts
+        and {
+            "names": parts.names,
+            "dates": None if parts.dates is None else parts.dates.tolist(),
+            "is_union": parts.is_union,
+        },
     }
     return {
         "header": np.frombuffer(json.dumps(header, default=np.generic.item).encode(), dtype=np.uint8),
         **{name: getattr(outcome, name) for name in _NUMBERS + _ARRAYS},
         **{
-            f"{name}.{key}": getattr(getattr(outcome, name), key)
-            for name in _POINT_SETS
+            f"{name}.{key}": getattr(points, key)
+            for name, points in point_sets.items()
             for key in _POINT_FIELDS
         },
         **{f"law.{key}": value for key, value in law_to_arrays(outcome.law).items()},
@@ -96,7 +109,7 @@ def _parse(file: IO[bytes], source: str) -> tuple[str, Record]:
             if header["format"] != FORMAT or header["version"] < 1:
                 raise KeyError("format")
             if header["version"] <= VERSION:
-                return header["quantity"], _record(header, arrays)
+                return header["quantity"], _record(header, {**_ADDED, **arrays})
     except MemoryError:
         raise
     except Exception as error:  # zipfile, NumPy and JSON each have several ways to refuse damaged bytes
@@ -109,8 +122,8 @@ def _parse(file: IO[bytes], source: str) -> tuple[str, Record]:
 
 def _record(header: dict[str, Any], arrays: Any) -> Record:
     def points(name: str) -> Weighted:
-        values, log_weights, groups, count = (arrays[f"{name}.{key}"] for key in _POINT_FIELDS)
-        return Weighted(values, log_weights, groups, int(count))
+        values, log_weights, groups, count, inflation = (arrays[f"{name}.{key}"] for key in _POINT_FIELDS)
+        return Weighted(values, log_weights, groups, int(count), float(inflation))
 
     fields: dict[str, Any] = {
         **{name: float(arrays[name]) for name in _NUMBERS},
@@ -118,7 +131,13 @@ def _record(header: dict[str, Any], arrays: Any) -> Record:
         **{name: points(name) for name in _POINT_SETS},
     }
     law = law_from_arrays({key.removeprefix("law."): arrays[key] for key in arrays if key.startswith("law.")})
-    outcome = Outcome(method=header["method"], warnings=tuple(header["warnings"]), law=law, **fields)
+    outcome = Outcome(
+        method=header["method"],
+        warnings=tuple(header["warnings"]),
+        law=law,
+        witnesses=header.get("witnesses"),
+        **fields,
+    )
     sensitivity = Sensitivity(
         header["parameter_names"], arrays["sensitivity.derivatives"], arrays["sensitivity.deviations"]
     )
@@ -126,4 +145,8 @@ def _record(header: dict[str, Any], arrays: Any) -> Record:
         header["input_names"], arrays["inputs.constant"], arrays["inputs.failure_points"], sensitivity
     )
     threshold = header["threshold"] and Threshold(**header["threshold"])
-    return Record(outcome, RunSummary(**header["summary"]), inputs, header["output_name"], threshold)
+    if parts := header.get("parts"):
+        failed, dates = points("parts"), None if parts["dates"] is None else np.array(parts["dates"])
+        masks = np.unpackbits(failed.values.astype(np.uint8), axis=1, count=len(parts["names"])).astype(bool)
+        parts = Parts(parts["names"], dates, parts["is_union"], replace(failed, values=masks))
+    return Record(outcome, RunSummary(**header["summary"]), inputs, header["output_name"], threshold, parts)

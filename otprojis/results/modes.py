@@ -31,7 +31,7 @@ class FailureMode:
         """The standard error of `getProbability`."""
         points = select(self._record.failures, self._members)
         sums = group_weights(points, shares(points)).sum(axis=1)
-        return self.getProbability() * float(np.sqrt(total_and_variance(sums, points.group_count)[1]))
+        return self.getProbability() * float(np.sqrt(total_and_variance(sums, points)[1]))
 
     def getPoint(self) -> ot.PointWithDescription:
         """A point at which the model failed, in the physical space.

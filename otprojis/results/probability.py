@@ -6,6 +6,7 @@ import warnings
 import openturns as ot
 
 from ..core.analysis.influence import physical_mean
+from ..core.arrays import Array
 from ..core.outcome import Outcome
 from ..model.limit_state import LimitState
 from . import graphs, tail, text
@@ -13,6 +14,7 @@ from .absent import absent_event
 from .base import RunResult
 from .intervals import normal_quantile, reliability_index
 from .modes import FailureMode, named_point
+from .parts import Parts
 from .record import Record
 from .run import RunSummary
 from .sensitivity import Sensitivity
@@ -89,6 +91,32 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
             return []
         return [FailureMode(self._record, label) for label in range(self._record.mode_labels.max() + 1)]
 
+    def getPartProbabilities(self) -> ot.PointWithDescription:
+        """For each part, the probability that it fails and the event occurs.
+
+        The parts are the members of a union or an intersection, the components of a vector, or the vertices
+        of a process. Several can fail together, so their probabilities may add up to more than the event's.
+        """
+        return named_point(self._by_part(cumulative=False)[0], self._parts.names)
+
+    def getPartProbabilitiesStandardDeviation(self) -> ot.PointWithDescription:
+        """The standard error of each entry of `getPartProbabilities`."""
+        return named_point(self._by_part(cumulative=False)[1] ** 0.5, self._parts.names)
+
+    def getCumulativeProbabilities(self) -> ot.PointWithDescription:
+        """For each part of a union, the probability that it or an earlier one fails: failure by each date.
+
+        Raises
+        ------
+        ValueError
+            If the event needs several parts to fail.
+        """
+        return named_point(self._by_part(cumulative=True)[0], self._parts.names)
+
+    def getCumulativeProbabilitiesStandardDeviation(self) -> ot.PointWithDescription:
+        """The standard error of each entry of `getCumulativeProbabilities`."""
+        return named_point(self._by_part(cumulative=True)[1] ** 0.5, self._parts.names)
+
     def getThresholdRange(self) -> ot.Interval:
         """The thresholds for which the run's points support `computeProbability`."""
         return ot.Interval(*tail.threshold_range(self._record))
@@ -159,6 +187,25 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
     def drawTailCurve(self, level: float = 0.95) -> ot.Graph:
         """The probability against the threshold, where it is known, in a band of confidence `level`."""
         return tail.draw(self._record, level)
+
+    def drawPartProbabilities(self, level: float = 0.95) -> ot.Graph:
+        """Where the event occurs: `getPartProbabilities`, with intervals of confidence `level`."""
+        return self._parts.draw(*self._moments(), False, level)
+
+    def drawCumulativeProbabilities(self, level: float = 0.95) -> ot.Graph:
+        """By when it occurs: `getCumulativeProbabilities`, in a band of confidence `level`."""
+        return self._parts.draw(*self._moments(), True, level)
+
+    @property
+    def _parts(self) -> Parts:
+        if self._record.parts is None:
+            raise ValueError(
+                "This result was saved by otprojis 1.0, which kept no part: run the study again."
+            )
+        return self._record.parts
+
+    def _by_part(self, cumulative: bool) -> tuple[Array, Array]:
+        return self._parts.probabilities(*self._moments(), cumulative)
 
     def _sensitivity(self) -> Sensitivity:
         self._record.require_failures()

@@ -14,6 +14,7 @@ from ..core.outcome import Outcome, Weighted
 from ..model.limit_state import LimitState, Threshold
 from .depth import depth_warnings
 from .inputs import LiveInputs, SavedInputs
+from .parts import Parts
 from .run import RunSummary
 
 
@@ -24,13 +25,16 @@ class Record:
     inputs: LiveInputs | SavedInputs
     output_name: str
     threshold: Threshold | None
+    parts: Parts | None = None  # None for a mean, and in the files of format 1
 
     @classmethod
     def of_run(cls, limit_state: LimitState, outcome: Outcome, summary: RunSummary) -> "Record":
         doubts = depth_warnings(limit_state.transform, outcome, limit_state.condition is not None)
         outcome = replace(outcome, warnings=(*outcome.warnings, *doubts))
         inputs = LiveInputs(limit_state.transform, outcome.failures)
-        return cls(outcome, summary, inputs, limit_state.output_name, limit_state.threshold)
+        parts = None if limit_state.condition is None else Parts.of_run(limit_state, outcome)
+        outcome = replace(outcome, parts=None)
+        return cls(outcome, summary, inputs, limit_state.output_name, limit_state.threshold, parts)
 
     @property
     def sign(self) -> float:
@@ -82,11 +86,13 @@ class Record:
 
     @cached_property
     def mode_labels(self) -> Indices:
-        return label_modes(self.failures.values @ self.shape.directions.T, shares(self.failures))
+        along = self.failures.values @ self.shape.directions.T
+        return label_modes(along, shares(self.failures), self.outcome.witnesses)
 
     def mode_point(self, mode: int) -> int:
-        """The index of the mode's failure point that is most likely in the directions that matter."""
-        members, directions = np.flatnonzero(self.mode_labels == mode), self.shape.directions
+        """The index of the mode's real failure point that is most likely in the directions that matter."""
+        members = np.flatnonzero(self.mode_labels[: self.outcome.witnesses] == mode)
+        directions = self.shape.directions
         points = self.failures.values[members]
         along = points @ directions.T if len(directions) else points
         return int(members[np.argmin((along**2).sum(axis=1))])
@@ -113,4 +119,5 @@ class Record:
         """The tail of ``sign * output``, in which large values fail."""
         anchor = self.sign * self.event_threshold.value
         outputs = self.outcome.outputs
-        return tail_curve(replace(outputs, values=self.sign * outputs.values), anchor)
+        errors = self.outcome.tail_errors * [self.sign, 1]
+        return tail_curve(replace(outputs, values=self.sign * outputs.values), anchor, errors)

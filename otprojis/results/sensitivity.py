@@ -56,7 +56,7 @@ def sensitivity(distribution: ot.Distribution, points: Array, failures: Weighted
     """Differentiate with respect to the parameters; `points` are `failures` in the physical space."""
     sums, blocks, reasons = group_weights(failures, np.exp(failures.log_weights)), [], []
     for block in _scores(distribution, points):
-        blocks.append(total_and_variance(sums @ block.values, failures.group_count))
+        blocks.append(total_and_variance(sums @ block.values, failures))
         reasons += block.reasons
     derivatives, variances = np.hstack(blocks)
     names = list(distribution.getParameterDescription()[: len(derivatives)]) if len(derivatives) else []

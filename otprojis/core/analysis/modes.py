@@ -28,20 +28,22 @@ OPPOSITE = -0.5
 NEAR_SHARE = 0.1
 
 
-def label_modes(points: Array, weights: Array) -> Indices:
+def label_modes(points: Array, weights: Array, witnesses: int | None = None) -> Indices:
     """The mode of each point, numbered from 0 by decreasing weight.
 
-    `points` (m, k) are coordinates along orthonormal directions, leading first; k may be 0.
+    `points` (m, k) are coordinates along orthonormal directions, leading first; k may be 0. If only the
+    first so many are `witnesses` of real failures, a group that has none of those is no mode of its own.
     """
     points = points[:, :MOST_DIRECTIONS]
     if points.shape[1] == 0:
         return np.zeros(len(points), dtype=int)
     # Markov chains repeat their points, and a repeat is no new evidence.
-    points, rows = np.unique(points, axis=0, return_inverse=True)
-    weights = np.bincount(rows.ravel(), np.maximum(weights, np.finfo(float).tiny)).astype(float)
-    labels = _merge(points, weights, _cones(points, weights))
-    order = np.argsort(-np.bincount(labels, weights), kind="stable")
-    return np.argsort(order)[labels][rows.ravel()]
+    distinct, rows = np.unique(points[witnesses:], axis=0, return_inverse=True)
+    masses = np.bincount(rows.ravel(), np.maximum(weights[witnesses:], np.finfo(float).tiny)).astype(float)
+    centres = _merge(distinct, masses, _cones(distinct, masses))
+    shown = np.unique(np.argmax(points[:witnesses] @ _unit(centres).T, axis=1))
+    labels = _nearest(points, centres[shown])
+    return np.argsort(np.argsort(-np.bincount(labels, weights), kind="stable"))[labels]
 
 
 def _unit(vectors: Array) -> Array:
@@ -72,7 +74,8 @@ def _cones(points: Array, weights: Array) -> Indices:
     return labels
 
 
-def _merge(points: Array, weights: Array, labels: Indices) -> Indices:
+def _merge(points: Array, weights: Array, labels: Indices) -> Array:
+    """The centres of the groups that are left."""
     centres, masses = _centres(points, weights, labels), np.bincount(labels, weights)
     while (pair := _next_pair(points, weights, labels, centres)) is not None:
         light, heavy = sorted(pair, key=masses.__getitem__)
@@ -82,7 +85,7 @@ def _merge(points: Array, weights: Array, labels: Indices) -> Indices:
             centres[heavy] += masses[light] / masses[heavy] * (centres[light] - centres[heavy])
         labels = np.unique(np.where(labels == light, heavy, labels), return_inverse=True)[1]
         centres, masses = np.delete(centres, light, axis=0), np.delete(masses, light)
-    return _nearest(points, centres)
+    return centres
 
 
 def _next_pair(points: Array, weights: Array, labels: Indices, centres: Array) -> tuple[int, int] | None:

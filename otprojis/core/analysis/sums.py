@@ -1,5 +1,7 @@
 """Sums over weighted points and their sampling variance, with the points' groups taken into account."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -14,7 +16,20 @@ def shares(points: Weighted) -> Array:
 
 
 def select(points: Weighted, kept: Mask | Indices) -> Weighted:
-    return Weighted(points.values[kept], points.log_weights[kept], points.groups[kept], points.group_count)
+    return replace(
+        points, values=points.values[kept], log_weights=points.log_weights[kept], groups=points.groups[kept]
+    )
+
+
+def joined(first: Weighted, second: Weighted) -> Weighted:
+    """Two independent sets of points, each of which stands for its own region."""
+    return Weighted(
+        np.concatenate([first.values, second.values]),
+        np.append(first.log_weights, second.log_weights),
+        np.append(first.groups, first.group_count + second.groups),
+        first.group_count + second.group_count,
+        max(first.inflation, second.inflation),
+    )
 
 
 def group_weights(points: Weighted, weights: Array) -> csr_array:
@@ -23,7 +38,9 @@ def group_weights(points: Weighted, weights: Array) -> csr_array:
     return csr_array((weights, (rows, np.arange(len(rows)))), shape=(len(labels), len(rows)))
 
 
-def total_and_variance(group_sums: Array, group_count: int) -> tuple[Array, Array]:
-    """The total of independent sums, shape (groups, ...), and its variance."""
+def total_and_variance(group_sums: Array, points: Weighted) -> tuple[Array, Array]:
+    """The total of the sums over the groups of `points`, shape (groups, ...), and its variance."""
     total = group_sums.sum(axis=0)
-    return total, np.maximum((group_sums**2).sum(axis=0) - total**2 / group_count, 0)
+    return total, np.maximum(
+        points.inflation * (group_sums**2).sum(axis=0) - total**2 / points.group_count, 0
+    )

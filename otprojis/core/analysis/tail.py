@@ -1,6 +1,6 @@
 """The probability of exceeding any level, from the weighted outputs of a run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -41,13 +41,19 @@ class Tail:
         return float(low / 2 + high / 2) if np.isfinite(low) else 0.0
 
 
-def tail_curve(outputs: Weighted, anchor: float) -> Tail:
-    """The supported part of the tail of `outputs`: the stretch around `anchor`, else the longest."""
+def tail_curve(outputs: Weighted, anchor: float, errors: Array | None = None) -> Tail:
+    """The supported part of the tail of `outputs`: the stretch around `anchor`, else the longest.
+
+    A surrogate's outputs have `errors` too: rows of a level and a relative error, by rising level.
+    """
     tail = _empirical(outputs)
-    is_discrete = len(tail.probabilities) < DISTINCT_SHARE * len(outputs.values)
+    is_bridgeable = len(tail.probabilities) >= DISTINCT_SHARE * len(outputs.values)
+    if errors is not None and len(errors):
+        doubts = np.interp(tail.levels[1:], *errors.T) * tail.probabilities
+        tail, is_bridgeable = replace(tail, variances=tail.variances + doubts**2), False
     while True:
         start, stop = _supported_stretch(tail, anchor)
-        if is_discrete or start == stop or (longer := _bridged(tail, start, stop)) is None:
+        if not is_bridgeable or start == stop or (longer := _bridged(tail, start, stop)) is None:
             levels = tail.levels[start : stop + 1] if start < stop else np.empty(0)
             return Tail(
                 levels, tail.probabilities[start:stop], tail.variances[start:stop], tail.bridged[start:stop]

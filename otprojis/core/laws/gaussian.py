@@ -38,3 +38,8 @@ class ProjectedGaussian:
         along = points @ self.directions.T - self.directions @ self.mean
         shift = points @ self.mean - self.mean @ self.mean / 2
         return shift - (along**2 @ (1 / self.variances - 1) + np.log(self.variances).sum()) / 2
+
+
+def is_standard(law: object) -> bool:
+    """Whether it is the input law."""
+    return isinstance(law, ProjectedGaussian) and not law.mean.any() and len(law.directions) == 0

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import spatial
 
 from ..arrays import Array, Rng
 from ..weights import log_sum
@@ -15,7 +16,7 @@ class Mixture:
 
     log_masses: Array  # (c,)
     means: Array  # (c, m)
-    factors: Array  # (c, m, m), square roots F of the covariances F F^T
+    factors: Array  # (c, m, m), square roots F of the covariances F F^T; or (1, m, m) for all
 
     @classmethod
     def around(cls, points: Array) -> "Mixture":
@@ -26,6 +27,8 @@ class Mixture:
     def sample(self, size: int, rng: Rng) -> Array:
         component = rng.choice(len(self.means), size, p=np.exp(self.log_masses - log_sum(self.log_masses)))
         points = rng.standard_normal((size, self.means.shape[1]))
+        if len(self.factors) == 1:
+            return self.means[component] + points @ self.factors[0].T
         for index, (mean, factor) in enumerate(zip(self.means, self.factors, strict=True)):
             chosen = component == index
             points[chosen] = mean + points[chosen] @ factor.T
@@ -42,8 +45,13 @@ class Mixture:
     def log_parts(self, points: Array) -> Array:
         """The log of each component's mass times its density, less ``m log(2 pi) / 2``. Shape (c, n)."""
         inverses = np.linalg.inv(self.factors)
-        whitened = inverses @ points.T - inverses @ self.means[:, :, None]
         constants = self.log_masses - np.linalg.slogdet(self.factors)[1]
+        if len(self.factors) < len(self.means):
+            squares = spatial.distance.cdist(
+                self.means @ inverses[0].T, points @ inverses[0].T, "sqeuclidean"
+            )
+            return constants[:, None] - squares / 2
+        whitened = inverses @ points.T - inverses @ self.means[:, :, None]
         return constants[:, None] - np.einsum("cmn,cmn->cn", whitened, whitened) / 2
 
     def log_ratio(self, points: Array) -> Array:

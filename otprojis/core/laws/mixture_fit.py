@@ -86,7 +86,8 @@ def _maximise(points: Array, shares: Array, weights: Array) -> Mixture:
     # A component with few points borrows the shape of the others, and a lone point the input law's.
     sizes = (masses / (shares @ weights))[:, None, None]
     total = 1 / (weights @ weights)
-    common = (total * np.tensordot(masses, covariances, 1) + np.eye(dimension)) / (total + 1)
+    fading = np.exp(-total / (10 * dimension)) + 1e-11  # so that many points can show a very thin region
+    common = (total * np.tensordot(masses, covariances, 1) + fading * np.eye(dimension)) / (total + 1)
     prior = dimension * (dimension + 1) / 2
-    covariances = (sizes * covariances + prior * common) / (sizes + prior)
+    covariances = (sizes * covariances + prior * common) / (sizes + prior) + 1e-13 * np.eye(dimension)
     return Mixture(np.log(masses / masses.sum()), means, np.linalg.cholesky(covariances))

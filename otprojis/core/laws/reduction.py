@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, Rng
+from ..arrays import Array, Rng, squared_norms
 
 _LARGEST_SCORE = 37.0  # beyond, a normal tail underflows
+_REACH = 1.37  # times the reliability index: a half-space of that index then holds a tenth of a cube
 
 
 def reduce(points: Array, directions: Array, squares: Array | None = None) -> Array:
@@ -20,8 +21,8 @@ def reduce(points: Array, directions: Array, squares: Array | None = None) -> Ar
     if left == 0:
         return along
     if squares is None:
-        squares = np.einsum("ij,ij->i", points, points)
-    return np.column_stack([along, radius_score(squares - np.einsum("ij,ij->i", along, along), left)])
+        squares = squared_norms(points)
+    return np.column_stack([along, radius_score(squares - squared_norms(along), left)])
 
 
 def lift(coordinates: Array, directions: Array, rng: Rng) -> Array:
@@ -32,9 +33,20 @@ def lift(coordinates: Array, directions: Array, rng: Rng) -> Array:
     points = rng.standard_normal((len(coordinates), dimension))
     points -= (points @ directions.T) @ directions
     squares = squared_radius(coordinates[:, rank], dimension - rank)
-    points *= np.sqrt(squares / np.einsum("ij,ij->i", points, points))[:, None]
+    points *= np.sqrt(squares / squared_norms(points))[:, None]
     points += coordinates[:, :rank] @ directions
     return points
+
+
+def scatter(size: int, dimension: int, index: float, rng: Rng) -> Array:
+    """A Latin hypercube that reaches past the reliability `index` in every direction, in any dimension."""
+    cells = rng.permuted(np.tile(np.arange(size), (dimension, 1)), axis=1).T
+    return _REACH * max(index, 3.0) * (2 * (cells + rng.random((size, dimension))) / size - 1)
+
+
+def remoteness(points: Array, index: float) -> Array:
+    """Positive where points lie too far out to matter to an event of this reliability index."""
+    return radius_score(squared_norms(points), points.shape[1]) - max(index, 3.0) - 1
 
 
 def radius_score(squares: Array, dimension: int) -> Array:

@@ -1,99 +1,162 @@
-"""When the default adaptation has done enough, and how the estimate is then made."""
+"""What the next batch is for."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
+from ..arrays import Rng
 from ..batch import Model
-from ..diagnostics import MIN_EFFECTIVE_SIZE
-from ..estimation import MIN_TRIALS
-from ..laws.gaussian import ProjectedGaussian
-from ..laws.mixture import SubspaceMixture
+from ..laws.gaussian import is_standard
+from ..price import splitting_price
 from ..tally import Tally
 from ..weights import effective_size
-from .cost import NOMINAL_ERROR, splitting_calls
-from .exploration import has_leads, is_unresolved
+from .climbing import climb, is_exhausted, is_stalled
+from .endings import estimate, fall_back, give_up, monte_carlo
+from .exploration import MAX_DESCENTS, follow, is_unresolved, probe
 from .knowledge import Knowledge
 from .proposal import ANCHORED_STEPS
+from .refining import audit, refine, refinement_size
+from .surveying import draws_made, is_designed, survey, wanted_draws
 
-PATIENCE = 8000  # calls before giving up on a law, or on a plateau
+Step = Callable[[Knowledge, Model, Rng], Knowledge]
+
+_COMMON = 0.4  # from this probability, plain Monte Carlo is about as cheap as anything
+_PATIENCE = 8000  # calls before giving up on a law, or on a plateau
 _PATIENCE_PER_INPUT = 4  # a few directions among many inputs take this many to learn
 _NO_FALLBACK = 5  # times more patience, when there is nothing to fall back on
-_JUDGING_SIZE = 15  # effective failure points, below which the cost of a law is a guess
-_CHEAP = 600  # calls that no pilot could shorten by enough to pay for itself
-_PILOT_DOUBT = 2  # the factor by which a pilot's few points may overstate a cost
-_SPLITTING_SHARE = 1 / 3  # of subset simulation's cost: a law that needs more is not worth its risk
-_AUDITED_COST = 3000  # a law that needs more calls misses much of the structure, and may miss whole modes
-_HEAVY_SHARE = 0.15  # of one trial in the estimate: averaging it down to 5% would triple the stage
-_COST_SURPRISE = 6  # times the cost foreseen
-_MAX_REOPENINGS = 3  # so that a run ends
+_JUDGING_SIZE = 15  # effective failure points, below which the price of a law is a guess
+_IMPROVEMENT = 0.7  # of the variance, over the last few refinements, that shows that they pay
+_RECENT = 3  # refinements
+_PACES = (0.4, 3.0)  # the variance falls with about this power of the calls: stagnating, and improving
+_DRIFT = 0.25  # of the log probability between two fits, from which it has not settled
+_SPLITTING_SHARE = 0.5  # of subset simulation's cost: a way that needs more is not worth its risk
+_AUDITED_COST = 3000  # a way that needs more calls misses much of the structure, and may miss whole modes
+_CLIMB_COST = 1500  # about what chains take to reach a rare event
+_SURPRISE = 3  # times the calls foreseen
+_MAX_REOPENINGS = 4  # so that a run ends
 _MAX_CALLS = 100_000  # of history: each step weighs all of it again
 _MAX_COORDINATES = 120_000_000  # about 1 GB of history
 
-_UNRESOLVED = (
-    "Far from the inputs that the levels led to, the model also fails, in a way that no auxiliary law could "
-    "be fitted to: the estimate may lack its probability. Estimate each way of failing as its own event, or "
-    "give the model an output that grows steadily toward each."
-)
+
+def next_step(state: Knowledge, model: Model) -> tuple[Step, str]:
+    """The step, and its reason."""
+    if not state.levels and not state.forecasts and draws_made(state) < wanted_draws(state):
+        return survey, "too little is known of the ordinary inputs"
+    if not state.reopenings and _is_common(state):
+        return monte_carlo, "the event is common"
+    if not state.forecasts:
+        return _on_the_way_up(state)
+    if _is_worth_refining(state, model):
+        return refine, "a better surrogate or law should save more calls than it costs"
+    promising = state.price.calls() < _SPLITTING_SHARE * splitting_price(state.log_mass).calls()
+    if state.splitting and not promising and model.remaining_calls > _PATIENCE:
+        return fall_back, "nothing learned beats subset simulation"
+    if _is_suspect(state) and model.remaining_calls > _PATIENCE:
+        return audit, "so dear a law may be missing modes"
+    if not state.search.complete:
+        return probe, "other ways of failing may be hidden"
+    if is_unresolved(state) and state.search.descents < MAX_DESCENTS and not is_full(state):
+        return follow, "a probe fails where nothing expects it"
+    return estimate, "more learning would cost more than it saves"
 
 
-def decide(state: Knowledge, model: Model) -> Knowledge:
-    """Plan the next step, or finish: with the law, or by falling back on subset simulation."""
-    spent, cost, good = len(state.history), state.costs[-1], _is_good_enough(state)
-    promising = cost < _SPLITTING_SHARE * splitting_calls(state.log_mass)
-    patience = max(PATIENCE, _PATIENCE_PER_INPUT * model.dimension)
-    patient = spent < patience * (1 if state.splitting else _NO_FALLBACK)
-    has_room = not is_full(state) and model.remaining_calls > spent
-    # A climb's chains descend from few points, and a law can fit those while missing most of the event.
-    suspect = cost > _AUDITED_COST and state.splitting is not None and state.audit is None
-    if suspect and (good or (promising and not (patient and has_room))):
-        return replace(state, plan="audit")
-    if not good and has_room and (promising or patient):
-        return replace(state, plan="pilot")
-    if not (good or promising or state.splitting is None):
-        law = ProjectedGaussian.standard(model.dimension)
-        return replace(state, finished=True, law=law, sampler=state.splitting)
-    if has_leads(state) and not (state.probed and is_full(state)):
-        return replace(state, plan="explore")
-    return replace(state, finished=True, warnings=(_UNRESOLVED,) if is_unresolved(state) else ())
-
-
-def is_disproved(state: Knowledge, tally: Tally) -> bool:
-    """Whether an estimation stage shows that a better law would cost less than going on."""
-    if state.reopenings == _MAX_REOPENINGS or not isinstance(state.law, SubspaceMixture):
+def may_lead(state: Knowledge, model: Model) -> bool:
+    """Whether the surrogate may go straight to the event, with no levels to show the way."""
+    if (surrogate := state.guide) is None or state.settings:
         return False
-    if tally.count < MIN_TRIALS or tally.estimate == 0 or is_full(state, tally.count):
+    if model.remaining_calls < _CLIMB_COST and not surrogate.clueless:
+        return True  # there is no other way
+    whole = surrogate.directions is None or surrogate.fit.logic is not None
+    return not state.misled and (is_designed(state) or state.is_foreknown or (whole and surrogate.informed))
+
+
+def is_misled(state: Knowledge, model: Model) -> bool:
+    """Whether the surrogate's own way to the event has turned out too dear to be taken on its word."""
+    if state.reached or not state.forecasts or model.remaining_calls < _CLIMB_COST:
         return False
-    share, cost = tally.largest_share, tally.count * tally.relative_variance / NOMINAL_ERROR**2
-    # While the other trials are worth few points too, a large share is no surprise.
-    alone = (1 - share) ** 2 > MIN_EFFECTIVE_SIZE * (1 / tally.effective_size - share**2)
-    costly = cost > max(_COST_SURPRISE * state.costs[-1], 3 * (len(state.history) + tally.count))
-    return costly or (alone and share > _HEAVY_SHARE)
+    stuck = not _is_improving(state) or not _is_worth_refining(state, model)
+    return stuck and state.price.calls() > min(3 * state.spent + 500, _AUDITED_COST)
 
 
-def give_up(state: Knowledge) -> Knowledge:
-    history = state.history
-    warning = (
-        f"The event was not reached: the furthest value in {len(history)} points was "
-        f"{history.outputs[history.margins.argmax()]:.6g}. The event may be impossible. Check the threshold "
-        "and the comparison, and give the model an output that grows steadily toward failure."
-    )
-    if not state.is_event:
-        warning = f"The output was 0 at all {len(history)} points. Check the model: its mean may really be 0."
-    return replace(state, finished=True, hopeless=True, warnings=(warning,))
+def is_disproved(state: Knowledge, tally: Tally, remaining: int) -> bool:
+    """Whether an estimation stage shows that learning from it, and starting afresh, beats going on."""
+    if state.reopenings == _MAX_REOPENINGS or not state.forecasts or is_full(state, tally.count):
+        return False
+    foreseen = state.price.calls(state.goal.error)
+    if state.sampler is state.splitting is not None or tally.count < min(
+        state.price.least + 20, foreseen / 2
+    ):
+        return False
+    lacking = tally.price.calls(state.goal.error) - tally.count
+    return lacking > max(_SURPRISE * foreseen, state.spent) and remaining > foreseen
 
 
 def is_full(state: Knowledge, more: int = 0) -> bool:
     """Whether the history, with `more` points, would take too much memory or time."""
     size = len(state.history) + more
-    return size > _MAX_CALLS or size * state.law.dimension > _MAX_COORDINATES
+    return size > _MAX_CALLS or size * (state.dimension + state.history.parts.shape[1]) > _MAX_COORDINATES
 
 
-def _is_good_enough(state: Knowledge) -> bool:
-    """Whether more pilots would cost more than they could save."""
-    costs, spent = state.costs, len(state.history)
-    if len(costs) <= (ANCHORED_STEPS if len(state.anchors) else 0):
+def _is_common(state: Knowledge) -> bool:
+    only_inputs = all(is_standard(law) for _, law in state.history.laws) and len(state.levels) == 1
+    return only_inputs and state.reached and effective_size(state.log_terms) >= _COMMON * draws_made(state)
+
+
+def _on_the_way_up(state: Knowledge) -> tuple[Step, str]:
+    exhausted = is_exhausted(state) or is_full(state)
+    if exhausted or is_stalled(state):
+        if not state.search.complete:
+            return probe, "the levels lead nowhere"
+        if is_unresolved(state) and state.search.descents < MAX_DESCENTS:
+            return follow, "a probe fails, though the levels lead nowhere"
+        if exhausted or state.spent > _PATIENCE:
+            return give_up, "nothing leads to the event"
+    return climb, "the event is not reached yet"
+
+
+def _is_worth_refining(state: Knowledge, model: Model) -> bool:
+    size, spent, price, forecasts = refinement_size(state), state.spent, state.price, state.forecasts
+    patience = max(_PATIENCE, _PATIENCE_PER_INPUT * state.dimension) * (
+        1 if state.splitting else _NO_FALLBACK
+    )
+    hopeful = _is_improving(state) and price.calls() < splitting_price(state.log_mass).calls()
+    if is_full(state) or (spent > patience and not hopeful) or model.remaining_calls < 3 * size:
         return False
-    if effective_size(state.log_terms) < _JUDGING_SIZE or (state.tested is None and not state.believed):
+    if not _is_settled(state) and model.remaining_calls > 0.4 * state.goal.budget:
+        return True
+    calls = min(price.calls(state.goal.error), model.remaining_calls)
+    shrink = (spent / (spent + size)) ** _PACES[len(forecasts) == 1 or _is_improving(state)]
+    return (
+        not replace(price, variance=shrink * price.variance).error(calls - size)
+        >= price.error(calls)
+        < np.inf
+    )
+
+
+def _is_settled(state: Knowledge) -> bool:
+    """Whether the last forecast has been put to the test."""
+    forecasts = state.forecasts
+    if len(forecasts) <= (ANCHORED_STEPS if state.search.anchors else 0):
         return False
-    cost = max(costs[-1], (state.tested or 0.0) / _PILOT_DOUBT)
-    improving = len(costs) < 3 or min(costs[-2:]) < 0.8 * min(costs[:-2])
-    return cost <= max(spent, _CHEAP) or (not improving and cost <= 3 * spent)
+    if state.checker and state.checker.surrogate.exact:
+        return True
+    if state.reached:
+        return effective_size(state.log_terms) >= _JUDGING_SIZE and (len(forecasts) > 1 or state.believed)
+    return len(forecasts) > 2 and abs(forecasts[-1].log_mass - forecasts[-2].log_mass) < _DRIFT
+
+
+def _is_improving(state: Knowledge) -> bool:
+    variances = [forecast.price.variance for forecast in state.forecasts]
+    return len(variances) <= _RECENT or min(variances[-_RECENT:]) < _IMPROVEMENT * min(variances[:-_RECENT])
+
+
+def _is_suspect(state: Knowledge) -> bool:
+    """A climb's chains descend from few points, and a law can fit those while missing most of the event."""
+    projected = state.checker is None or state.checker.surrogate.directions is not None
+    return (
+        projected
+        and state.price.calls() > _AUDITED_COST
+        and state.splitting is not None
+        and state.audit is None
+    )

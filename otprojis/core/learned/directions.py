@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..arrays import Array, Rng
-from ..regression.smooth import MAX_RANK, axes
+from ..learners.subspace.learner import WHOLE_SPACE
+from ..learners.subspace.smooth import MAX_RANK, axes
 from ..weights import effective_size, normalised, tempered, thinned
-from .knowledge import WHOLE_SPACE, Knowledge
+from .knowledge import Knowledge
 
 _AXIS_SIZE = 30  # effective points, among half of which chance gives no variance as low as `_NARROW`
 _AXIS_POINTS = 1000  # more would not change the choice
@@ -16,14 +17,14 @@ _DOMINANT = 0.25  # an input's share of a direction
 def law_directions(state: Knowledge, rng: Rng) -> Array:
     """The surrogate's. With none: every input if they are few, else the way to the failures."""
     dimension = state.law.dimension
-    if state.surrogate is not None:
-        directions = state.surrogate.directions
+    if (surrogate := state.contest.surrogate) and (directions := surrogate.directions) is not None:
         return directions if state.is_event else _with_axes(directions, state, rng)
     if dimension <= WHOLE_SPACE:
         return np.eye(dimension)
-    if len(state.anchors) == 0:
+    failures = np.vstack([state.history.points[state.log_terms > -np.inf], state.anchors])
+    if len(failures) == 0:
         return np.empty((0, dimension))
-    mean = np.vstack([state.history.points[state.history.margins >= 0], state.anchors]).mean(axis=0)
+    mean = failures.mean(axis=0)
     return mean[None] / np.linalg.norm(mean)
 
 

@@ -1,71 +1,113 @@
-"""What the default adaptation knows, and how new values change its surrogate."""
+"""What the default adaptation knows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from ..adaptation import Adaptation
-from ..arrays import Array, Indices, Rng
-from ..batch import Model
+from ..arrays import Array, Indices
 from ..chains import FIRST_STEP
-from ..history import History
-from ..laws.mixture import Mixture, SubspaceMixture
-from ..regression.contest import Starts
-from ..regression.surrogate import Surrogate, fit_surrogate
+from ..checking import Checker
+from ..learners.contest import Contest
+from ..learners.surrogate import Surrogate
+from ..price import Price
 from ..sampler import Integrand, log_indicator
 from ..splitting import Splitting
-from ..weights import log_sum, normalised
-from .screening import Screening
+from ..weights import log_sum, normalised, reliability_index
 
-WHOLE_SPACE = 24  # up to this dimension, a law that needs it can act on all inputs
-_REFIT_GROWTH = 1.3  # of the history, before a surrogate that explained little is worth another try
-_NEGLIGIBLE = -12.0  # the log ratio to the outputs that make the mean, below which an output adds nothing
-_GRADIENTS = 25  # for each step
-_MAX_GRADIENTS = 250  # by then they have shown all the directions that a law can use
+USUAL_INDEX = 4.0  # stands for the reliability index until it is known
+
+
+@dataclass(frozen=True)
+class Levelling:
+    """None unless the user has set them. Either makes the run climb level by level."""
+
+    step_size: int | None = None
+    quantile_level: float | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.step_size or self.quantile_level)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What an estimate would give and cost, as one step saw it."""
+
+    log_mass: float
+    price: Price
+    evidence: int  # how many real points it rests on
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The search for ways of failing that nothing leads to."""
+
+    probes: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # rows of the history
+    dismissed: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # those that led to nothing
+    crashes: tuple[Array, ...] = ()  # probes at which the model did not run
+    anchors: tuple[Array, ...] = ()  # likely failure points that the search has found
+    complete: bool = False  # whether the probes reach far enough for the event
+    descents: int = 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Knowledge(Adaptation):
     integrand: Integrand
-    leads: Array  # (l, d), failing probes not yet followed
-    anchors: Array  # (a, d), likely failure points that the levels never showed
-    probed: bool = False
-    searches: int = 0  # steps spent on leads and anchors
-    surrogate: Surrogate | None = None
+    settings: Levelling
+    contest: Contest
     gradients: tuple[Array, ...] | None = ()  # of unit length; None once the model has shown it has none
+    forecasts: tuple[Forecast, ...] = ()  # since the last surprise; the last is that of `law` and `sampler`
+    misled: bool = False  # the surrogate has failed to lead to the event by itself, so levels must
+    search: Search = Search()
     chain_step: float = FIRST_STEP
-    plan: Literal["pilot", "audit", "explore", "refit"] = "refit"  # the next step, once `reached`
-    costs: tuple[float, ...] = ()  # the calls that each law fitted to the event would have needed
-    tested: float | None = None  # the same for the last law that was drawn from, judged on those draws
     splitting: Splitting | None = None  # the fallback, unless it would miss a known mode
     audit: Array | None = None  # its failure points
     reopenings: int = 0
+    opened: bool = False  # whether it has taken in what was evaluated before the run
 
     @property
     def is_event(self) -> bool:
         return self.integrand is log_indicator
 
     @property
-    def reached(self) -> bool:
-        """Whether failure points are known to fit a law to."""
-        return bool(self.levels) and self.levels[-1] >= 0
+    def dimension(self) -> int:
+        return self.law.dimension
 
     @property
-    def drawn(self) -> Screening | Mixture:
-        """What an estimation stage would draw its reduced coordinates from, once a law is fitted."""
-        assert isinstance(self.law, SubspaceMixture)
-        return self.sampler if isinstance(self.sampler, Screening) else self.law.mixture
+    def spent(self) -> int:
+        return len(self.history) - self.history.given
+
+    @property
+    def evidence(self) -> int:
+        return len(self.history) + (0 if self.audit is None else 1 + len(self.audit))
+
+    @property
+    def reached(self) -> bool:
+        """Whether weighted real points show the event, and so can judge a way of estimating it."""
+        return bool(self.levels) and self.levels[-1] >= 0
 
     @property
     def guide(self) -> Surrogate | None:
         """The surrogate, if it predicts an event. An expectation's only gives directions."""
-        return self.surrogate if self.is_event else None
+        return self.contest.surrogate if self.is_event else None
 
     @property
     def believed(self) -> bool:
         return self.guide is not None and self.guide.believed
+
+    @property
+    def is_foreknown(self) -> bool:
+        """Whether the surrogate is exact, or was taught by given points and agrees with the run's own."""
+        return self.guide is not None and (self.guide.exact or (self.history.given > 0 and self.believed))
+
+    @property
+    def checker(self) -> Checker | None:
+        return self.sampler if isinstance(self.sampler, Checker) else None
+
+    @property
+    def anchors(self) -> Array:
+        return np.reshape(self.search.anchors, (-1, self.dimension))
 
     @cached_property
     def log_terms(self) -> Array:
@@ -79,49 +121,20 @@ class Knowledge(Adaptation):
         return float(normalised(self.log_terms[hit]) @ self.integrand(self.history.margins[hit]))
 
     @property
-    def log_mass(self) -> float:
-        """The log probability of the event; for an expectation, of an event as hard to sample."""
+    def log_witnessed(self) -> float:
+        """The log probability of the event by the history; for an expectation, of one as hard to sample."""
         return float(log_sum(self.log_terms)) - self.log_height
+
+    @property
+    def log_mass(self) -> float:
+        """The same, by the best evidence."""
+        return self.forecasts[-1].log_mass if self.forecasts else self.log_witnessed
+
+    @property
+    def index(self) -> float:
+        return reliability_index(self.log_mass) if self.log_mass > -np.inf else USUAL_INDEX
 
     @property
     def bar(self) -> float:
         """The margin from which a point counts as failing; for an expectation, as one that matters."""
-        return 0.0 if self.is_event or self.log_mass == -np.inf else float(np.exp(self.log_height - 1))
-
-
-def learn(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
-    """Fit the surrogate again, unless there is too little news."""
-    history, surrogate = state.history, state.surrogate
-    if surrogate and len(history) < surrogate.size * (
-        1.01 if state.believed or state.reached else _REFIT_GROWTH
-    ):
-        return state
-    state = _with_gradients(state, model, rng)
-    whole_space = model.dimension <= WHOLE_SPACE and state.reached
-    starts, gradients = surrogate.starts if surrogate else Starts(), np.array(state.gradients or ())
-    return replace(state, surrogate=fit_surrogate(*_lessons(state), starts, gradients, whole_space, rng))
-
-
-def _lessons(state: Knowledge) -> tuple[History, Indices]:
-    """What to fit, and on which points. An expectation's outputs span too many orders of magnitude."""
-    history, everything = state.history, np.arange(len(state.history))
-    if state.is_event or state.log_mass == -np.inf:
-        return history, everything
-    heights = state.integrand(history.margins) - state.log_height
-    relevant = np.flatnonzero(heights > _NEGLIGIBLE)
-    enough = len(relevant) >= np.clip(1.5 * state.law.dimension, 50, 300)
-    return replace(history, margins=heights), relevant if enough else everything
-
-
-def _with_gradients(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
-    """Ask for gradients at some of the newest points that are nearest to failing."""
-    if state.gradients is None or len(state.gradients) >= _MAX_GRADIENTS:
-        return state
-    history, first = state.history, state.surrogate.size if state.surrogate else 0
-    nearest = first + np.argsort(np.abs(history.margins[first:]))[: 4 * _GRADIENTS]
-    found = model.gradients(history.points[rng.permutation(nearest)[:_GRADIENTS]])
-    useful = [] if found is None else [row for row in found if np.isfinite(row).all() and row.any()]
-    if not useful:
-        return replace(state, gradients=state.gradients or None)
-    scaled = [row / np.abs(row).max() for row in useful]  # so that squares neither overflow nor vanish
-    return replace(state, gradients=(*state.gradients, *(row / np.linalg.norm(row) for row in scaled)))
+        return 0.0 if self.is_event or self.log_witnessed == -np.inf else float(np.exp(self.log_height - 1))

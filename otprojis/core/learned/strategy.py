@@ -1,5 +1,7 @@
-"""The default adaptation: climb to the event, fit a law to it, look for what the law misses, and decide."""
+"""The default adaptation: take the step that is expected to pay most, learn from it, and plan again."""
 
+import logging
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,95 +11,85 @@ from ..arrays import Rng
 from ..batch import Model
 from ..history import History
 from ..laws.gaussian import ProjectedGaussian
-from ..sampler import Integrand, PlainSampler
-from ..splitting import Splitting
+from ..learners.contest import Contest
+from ..learners.subspace.learner import learn_subspace
+from ..sampler import Integrand, log_indicator
 from ..tally import Tally
-from ..weights import effective_size
-from .climbing import Climber, is_exhausted, is_stalled
-from .cost import splitting_calls
-from .decision import PATIENCE, decide, give_up, is_disproved, is_full
-from .exploration import explore, has_leads
-from .knowledge import WHOLE_SPACE, Knowledge, learn
-from .proposal import propose, tested_cost
+from .decision import is_disproved, is_misled, may_lead, next_step
+from .given import take_given
+from .inheritance import inherit, is_used_up
+from .knowledge import Knowledge, Levelling
+from .learning import learn
+from .planning import plan
 
-_COMMON = 0.4  # from this probability, plain Monte Carlo needs hardly more than the fewest trials
-_PILOT_SIZE = 150  # half the shortest estimation stage
-_PILOT_SHARE = 0.2  # of the calls so far, if that is more
-_AUDIT_SIZE = 3000  # calls; they leave some twenty unrelated families of failure points at 1e-4
-_AUDIT_COORDINATES = 20_000_000  # 160 MB
+_logger = logging.getLogger("otprojis")
 
 
 @dataclass(frozen=True)
 class LearnedSubspace(Strategy[Knowledge]):
-    climber: Climber
+    settings: Levelling
     integrand: Integrand
 
     def start(self, dimension: int) -> Knowledge:
         history, law = History.empty(dimension), ProjectedGaussian.standard(dimension)
-        return Knowledge(history, law, integrand=self.integrand, leads=history.points, anchors=history.points)
+        # An expectation's surrogate only gives directions.
+        contest = Contest() if self.integrand is log_indicator else Contest((learn_subspace,))
+        return Knowledge(history, law, integrand=self.integrand, settings=self.settings, contest=contest)
 
     def advance(self, state: Knowledge, model: Model, rng: Rng) -> Knowledge:
-        if not state.reached:
-            state = self._climb(state, model, rng)
-        elif state.plan == "audit":
-            state = _audit(state, model, rng)
-        elif state.plan == "explore":
-            state = explore(state, model, rng)
-            if state.costs:  # nothing new was found
-                return decide(state, model)
-        elif state.plan == "pilot":
-            state = self._pilot(state, model, rng)
-        if state.finished:
-            return state
-        if not state.reached:
-            return learn(state, model, rng)
-        return decide(propose(learn(state, model, rng), rng), model)
+        # A stream for each step, so that a resumed run whose batch had another size goes on alike.
+        rng = np.random.default_rng(rng.integers(2**63))
+        if not state.opened:
+            return inherit(take_given(replace(state, opened=True), model, rng), model)
+        if state.history.laws:
+            state = _revised(state, model, rng)
+        step, reason = next_step(state, model)
+        _logger.info("%s after %d calls, as %s%s", step.__name__, state.spent, reason, _outlook(state))
+        return step(state, model, rng)
 
-    def reopen(self, state: Knowledge, tally: Tally) -> Knowledge | None:
-        if not is_disproved(state, tally):
+    def reopen(self, state: Knowledge, tally: Tally, model: Model) -> Knowledge | None:
+        if not is_used_up(state) and not is_disproved(state, tally, model.remaining_calls):
             return None
         history = state.history
         for batch in tally.batches:
-            history = history.extend(batch)
-        state = replace(state, history=history, reopenings=state.reopenings + 1)
-        return replace(state, finished=False, plan="refit", warnings=(), costs=(), tested=np.inf)
+            weighted = state.reached and batch.draw.law is None
+            history = history.extend(
+                replace(batch, draw=replace(batch.draw, law=state.checker)) if weighted else batch
+            )
+        return replace(
+            state,
+            history=history,
+            finished=False,
+            warnings=(),
+            forecasts=(),
+            sampler=None,
+            reopenings=state.reopenings + 1,
+        )
 
-    def _climb(self, state: Knowledge, model: Model, rng: Rng) -> Knowledge:
-        state = self.climber.rise(state, model, rng)
-        if len(state.levels) == 1 and effective_size(state.log_terms) >= _COMMON * len(state.history):
-            return replace(state, finished=True, sampler=PlainSampler(state.law, "Monte Carlo"))
-        exhausted = not state.reached and (is_exhausted(state) or is_full(state))
-        if exhausted or (not state.reached and is_stalled(state)):  # the levels lead nowhere; the probes may
-            state = explore(state, model, rng) if has_leads(state) else state
-            if len(state.anchors) or state.log_mass > -np.inf:
-                state = replace(state, levels=(*state.levels, 0.0))
-            elif exhausted or len(state.history) > PATIENCE:
-                return give_up(state)
-        if state.reached and state.is_event and len(state.anchors) == 0:
-            return replace(state, splitting=Splitting.along(state.history))
+
+def _revised(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
+    """With a surrogate and a plan that know of every point."""
+    if state.forecasts and state.forecasts[-1].evidence == state.evidence:
         return state
-
-    def _pilot(self, state: Knowledge, model: Model, rng: Rng) -> Knowledge:
-        """Draw from the law, and from chains in the event if the law alone would teach little."""
-        history, size = state.history, max(_PILOT_SIZE, int(_PILOT_SHARE * len(state.history)))
-        poor = state.costs[-1] > splitting_calls(state.log_mass) / 10
-        thin = not state.believed and np.sum(history.margins >= 0) < model.dimension
-        if state.splitting and model.dimension > WHOLE_SPACE and state.surrogate and state.surrogate.clueless:
-            # The law fits nothing but its own points, whose weights its draws would only spoil.
-            return self.climber.survey(self.climber.spread(state, 0.0, size, model, rng), model, rng)
-        if (poor or thin) and -np.inf < history.log_probability(0.0) < np.log(_COMMON):
-            size //= 2
-            state = self.climber.spread(state, 0.0, size, model, rng)
-        state = self.climber.survey(state, model, rng)
-        first = len(state.history)
-        state = self.climber.draw(state, state.law, size, model, rng)
-        points, margins = state.history.points[first:], state.history.margins[first:]
-        return replace(state, tested=tested_cost(state, points, margins))
+    state = learn(state, model, rng)
+    if not state.reached and state.search.anchors and not may_lead(state, model):
+        state = replace(state, levels=(*state.levels, 0.0))  # no level would lead to those
+    if state.reached or may_lead(state, model):
+        state = plan(state, rng)
+        if not is_misled(state, model):
+            return state
+        state = replace(state, misled=True)
+    return replace(state, forecasts=(), sampler=None)
 
 
-def _audit(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
-    """Keep the failure points of a new subset simulation, to judge laws by and never to fit them to."""
-    assert state.splitting is not None
-    calls = min(max(_AUDIT_SIZE, len(state.history) // 2), _AUDIT_COORDINATES // model.dimension)
-    batch = state.splitting.run(model, calls, rng).batch
-    return replace(state, audit=batch.draw.points[batch.margins >= 0])
+def _outlook(state: Knowledge) -> str:
+    surrogate = state.contest.surrogate
+    text = (
+        f"; {surrogate.fit.name} errs by {surrogate.noise:.2g} ({surrogate.error:.2g} overall)"
+        if surrogate
+        else ""
+    )
+    if state.forecasts:
+        kind = type(state.checker.source).__name__ if state.checker else "plain draws"
+        text += f"; {kind}: about {math.exp(state.log_mass):.3g} for {state.price.calls():.0f} calls at 5%"
+    return text

@@ -12,7 +12,8 @@ import numpy as np
 from ..errors import CheckpointError
 from .lock import Lock
 
-FORMAT = 1
+FORMAT = 2
+UPGRADE = "upgrade"  # the kind of the record that ends those of format 1, in a file that began in it
 _APPLICATION = int.from_bytes(b"OTPJ", "big")
 _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION}",
@@ -43,6 +44,7 @@ class CheckpointFile:
             self._database.execute("BEGIN EXCLUSIVE")  # also undoes a write that a crash cut short
             self._database.execute("ROLLBACK")
             self.is_new = path.stat().st_size == 0
+            self.format = FORMAT
             if not self.is_new:
                 self._check()
             self._held = held.pop_all()
@@ -55,23 +57,22 @@ class CheckpointFile:
 
     def append(self, kind: str, arrays: Arrays, parent: int = 0) -> int:
         """Returns the new record's id, once it is on the disk."""
-        np.savez(stream := io.BytesIO(), **arrays)  # type: ignore[arg-type]
-        row = (kind, parent, stream.getvalue(), _crc(kind, parent, stream.getvalue()))
         try:
             with self._database:
                 self._database.execute("BEGIN")
                 for statement in _SCHEMA if self.is_new else ():
                     self._database.execute(statement)
-                record = self._database.execute(
-                    "INSERT INTO records VALUES (NULL, ?, ?, ?, ?)", row
-                ).lastrowid
+                if self.format < FORMAT:
+                    self._database.execute(f"PRAGMA user_version = {FORMAT}")
+                    self._insert(UPGRADE, {}, 0)
+                record = self._insert(kind, arrays, parent)
         except (sqlite3.Error, OverflowError) as error:
             raise OSError(
                 f"The checkpoint {self.path} cannot be written ({error}): is the disk full? What it "
                 "already holds is safe, and a new run goes on from there."
             ) from error
-        self.is_new = False
-        return record or 0
+        self.is_new, self.format = False, FORMAT
+        return record
 
     def read(self, record: int) -> Arrays:
         with self._reading():
@@ -92,12 +93,18 @@ class CheckpointFile:
                     raise self.refusal(f"is damaged: record {expected} is not as it was written")
                 yield record, kind, parent, _decode(blob)
 
+    def _insert(self, kind: str, arrays: Arrays, parent: int) -> int:
+        np.savez(stream := io.BytesIO(), **arrays)  # type: ignore[arg-type]
+        row = (kind, parent, stream.getvalue(), _crc(kind, parent, stream.getvalue()))
+        return self._database.execute("INSERT INTO records VALUES (NULL, ?, ?, ?, ?)", row).lastrowid or 0
+
     def _check(self) -> None:
         if self._pragma("application_id") != _APPLICATION:
             raise self.refusal("is not an otprojis checkpoint, or is damaged")
-        if (version := self._pragma("user_version")) != FORMAT:
+        self.format = version = int(self._pragma("user_version"))
+        if not 1 <= version <= FORMAT:
             raise self.refusal(
-                f"has format {version}, from a newer version of otprojis; this one reads format {FORMAT}"
+                f"has format {version}, from a newer version of otprojis; this one reads up to {FORMAT}"
             )
         if self._pragma("quick_check") != "ok" or self.path.stat().st_size % int(self._pragma("page_size")):
             raise self.refusal("is damaged")

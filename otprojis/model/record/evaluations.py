@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.arrays import Array, Indices
+from ...core.batch import REMOTE_STAGES
 from .checkpoint import CheckpointFile
 
 
@@ -24,7 +25,7 @@ class Evaluations:
         """The record of each batch that has values, the rows that have one, and these values."""
         records, found = sorted(self._chunks, reverse=latest_first), False
         for probes in (False, True):
-            for record in (record for record in records if (self._kinds[record] == "probe") == probes):
+            for record in (record for record in records if (self._kinds[record] in REMOTE_STAGES) == probes):
                 rows, values = self._values(record)
                 if len(rows):
                     found = True

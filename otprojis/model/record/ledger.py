@@ -1,20 +1,26 @@
 """A run's memory of its evaluations: what it writes, and how recorded batches answer a new run."""
 
 from collections import defaultdict, deque
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array, Indices, Mask
-from ...core.batch import Draw
+from ...core.batch import Checks, Draw
 from ...core.laws.storage import law_from_arrays, law_to_arrays
 from ..limit_state import LimitState
 from . import study
-from .checkpoint import Arrays, CheckpointFile
+from .checkpoint import FORMAT, UPGRADE, Arrays, CheckpointFile
+from .legacy import split_stages
 
 _SAME_POINT = 1e-7  # BLAS rounds differently with another number of threads, and the fits amplify it
-_DRAWN = ("level", "estimation")
+# Requests of these kinds are answered by the next batch recorded, whatever its points.
+_DRAWN = ("level", "estimation", "refinement", "check", "design")
+_CHECKS = "checks_"
 _LAW = "law_"
 
 
@@ -31,6 +37,9 @@ class Entry:
     def blank(cls, draw: Draw, width: int, record: int = 0) -> "Entry":
         size = len(draw.points)
         return cls(draw, np.full((size, width), np.nan), np.zeros(size, dtype=bool), record)
+
+
+Reader = Callable[[], list[Entry]]
 
 
 class Ledger:
@@ -50,6 +59,10 @@ class Ledger:
     def note(self, entry: Entry, rows: Indices, values: Array) -> None:
         entry.values[rows], entry.known[rows] = values, True
 
+    def take_legacy(self, width: int) -> tuple[Reader, list[Reader]]:
+        """The batches of format 1: the adaptation's, and each round of the estimation stage."""
+        return list, []
+
     def close(self) -> None:
         """Let go of the file."""
 
@@ -57,7 +70,8 @@ class Ledger:
 @dataclass(eq=False)
 class _Index:
     record: int
-    first_point: Array | None  # of a batch that only equal points can ask for
+    kind: Any
+    first_point: Array
     chunks: list[int] = field(default_factory=list)
 
 
@@ -66,6 +80,7 @@ class FileLedger(Ledger):
         super().__init__(seed)
         self.file = CheckpointFile(path)
         self._unread: dict[str, deque[_Index]] = defaultdict(deque)
+        self._legacy: list[_Index] = []
         try:
             if self.file.is_new:
                 self.file.append("study", study.describe(state, seed))
@@ -78,7 +93,7 @@ class FileLedger(Ledger):
     def find(self, kind: str, draw: Draw, width: int) -> Entry:
         unread = self._unread[kind]
         if kind in _DRAWN and unread:
-            return self._entry(unread.popleft(), draw, width)
+            return self._entry(unread.popleft(), width)
         for index in unread if len(draw.points) else ():
             if _same(index.first_point, draw.points[0]) and _same(
                 self.file.read(index.record)["points"], draw.points
@@ -97,22 +112,21 @@ class FileLedger(Ledger):
             self.file.append("values", {"rows": rows, "values": values}, parent=entry.record)
         super().note(entry, rows, values)
 
+    def take_legacy(self, width: int) -> tuple[Reader, list[Reader]]:
+        def read(indices: list[_Index]) -> list[Entry]:
+            return [self._entry(index, width) for index in indices]
+
+        taken, self._legacy = [index for index in self._legacy if index.kind != "gradient"], []
+        for index in taken:
+            self._unread[index.kind].remove(index)
+        kinds = [index.kind for index in taken]
+        lessons, rounds = split_stages(taken, kinds, lambda index: index.first_point, self.seed)
+        if rounds and not read(rounds[-1][-1:])[0].known.all():
+            lessons += rounds.pop()
+        return partial(read, lessons), [partial(read, indices) for indices in rounds]
+
     def close(self) -> None:
         self.file.close()
-
-    def samples(self, width: int) -> list[tuple[Array, Array]]:
-        """The sound points and values of the first and the last recorded batches that have any."""
-        indices = [index for kind in (*_DRAWN, "search") for index in self._unread[kind] if index.chunks]
-        indices.sort(key=lambda index: index.record)
-        found = []
-        for order in (indices, indices[::-1]):
-            for index in order:
-                points = self.file.read(index.record)["points"]
-                values = self._filled(Entry.blank(Draw("search", points), width), index).values
-                if (sound := ~np.isnan(values).any(axis=1)).any():
-                    found.append((points[sound], values[sound]))
-                    break
-        return found
 
     def _load(self, state: LimitState) -> None:
         batches: dict[int, _Index] = {}
@@ -123,15 +137,16 @@ class FileLedger(Ledger):
                 self.seed = int(arrays["seed"])
             elif kind == "values":
                 batches[parent].chunks.append(record)
+            elif kind == UPGRADE:
+                self._legacy = list(batches.values())
             else:
-                batches[record] = _Index(record, None if kind in _DRAWN else arrays["points"][0].copy())
+                batches[record] = _Index(record, kind, arrays["points"][0].copy())
                 self._unread[kind].append(batches[record])
+        if self.file.format < FORMAT:
+            self._legacy = list(batches.values())
 
-    def _entry(self, index: _Index, request: Draw, width: int) -> Entry:
-        arrays = self.file.read(index.record)
-        law = law_from_arrays({name[len(_LAW) :]: arrays[name] for name in arrays if name.startswith(_LAW)})
-        candidates = int(arrays["candidates"]) if "candidates" in arrays else None
-        draw = Draw(request.stage, arrays["points"], law, candidates, arrays.get("log_chances"))
+    def _entry(self, index: _Index, width: int) -> Entry:
+        draw = _from_arrays(index.kind, self.file.read(index.record))
         return self._filled(Entry.blank(draw, width, index.record), index)
 
     def _filled(self, entry: Entry, index: _Index) -> Entry:
@@ -140,18 +155,31 @@ class FileLedger(Ledger):
         return entry
 
 
-def _same(recorded: Array | None, points: Array) -> bool:
-    return (
-        recorded is not None
-        and recorded.shape == points.shape
-        and np.abs(recorded - points).max() <= _SAME_POINT
-    )
+def _same(recorded: Array, points: Array) -> bool:
+    return recorded.shape == points.shape and np.abs(recorded - points).max() <= _SAME_POINT
 
 
 def _to_arrays(draw: Draw) -> Arrays:
     arrays = {"points": draw.points}
     if draw.law is not None:
         arrays |= {_LAW + name: array for name, array in law_to_arrays(draw.law).items()}
-    if draw.candidates is not None and draw.log_chances is not None:
-        arrays |= {"candidates": np.array(draw.candidates), "log_chances": draw.log_chances}
+    if draw.checks is not None:
+        arrays |= {
+            _CHECKS + part.name: np.asarray(getattr(draw.checks, part.name)) for part in fields(Checks)
+        }
     return arrays
+
+
+def _from_arrays(kind: Any, arrays: Arrays) -> Draw:
+    def starting(prefix: str) -> dict[str, Any]:
+        return {name.removeprefix(prefix): arrays[name][()] for name in arrays if name.startswith(prefix)}
+
+    law, checks = starting(_LAW), starting(_CHECKS)
+    return Draw(
+        kind,
+        arrays["points"],
+        law_from_arrays(law) if law else None,
+        int(arrays["candidates"]) if "candidates" in arrays else None,
+        arrays.get("log_chances"),
+        Checks(**checks) if checks else None,
+    )

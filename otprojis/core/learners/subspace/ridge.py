@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from ..laws.reduction import reduce
+from ...arrays import Array, Indices
+from ...laws.reduction import reduce
+from ..scale import Scale
 from .fitting import Data, Scored, solve
 from .link import Basis, Link, Smoother
-from .scale import Scale
 
 _MAX_CENTRES = 120  # the time of a fit grows with its square
 _MIN_STRETCH = 0.05  # so that the link can still find that a neglected coordinate matters

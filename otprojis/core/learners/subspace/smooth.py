@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, Indices, Rng
+from ...arrays import Array, Indices, Rng
 from .fitting import CLUELESS, EXACT, GAIN, LARGE_GAIN, MAX_PARAMETERS, Data, most_curved, span
 from .ridge import Fit, Shape, fit_link, orthonormal, principal_axes, refine
 

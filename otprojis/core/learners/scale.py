@@ -57,10 +57,10 @@ def straightened(knots: Array, margins: Array, predictions: Array) -> Scale | No
 
 
 def finite(margins: Array, seen: Array) -> Array:
-    """Bring infinite margins just beyond the finite ones `seen`, and on their own side of 0."""
-    seen = seen[np.abs(seen) < 1e300]
-    low, high = seen.min(initial=0.0), seen.max(initial=0.0)
-    room = 0.1 * (high - low) or 1.0
+    """Bring infinite margins just beyond the finite ones `seen` in their column, on their own side of 0."""
+    seen = np.where(np.abs(seen) < 1e300, seen, 0.0)
+    low, high = seen.min(axis=0, initial=0.0), seen.max(axis=0, initial=0.0)
+    room = np.where(high > low, 0.1 * (high - low), 1.0)
     return np.clip(margins, low - room, high + room)
 
 

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.spatial import distance
 
-from ..arrays import Array, Indices
+from ...arrays import Array, Indices
 
 _MAX_ROUNDING = 0.5  # so that a few cones can still follow a kink
 # Penalties tried, relative to the features' largest variance. The last leaves a linear function.

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask, Rng
-from .scale import Scale
+from ...arrays import Array, Indices, Mask, Rng
+from ..scale import Scale
 
 EXACT = 0.01  # an error in normal scores below which a better fit would save no call
 CLUELESS = 0.7  # an error at which a fit has mostly learned noise

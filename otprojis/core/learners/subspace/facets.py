@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Indices, Rng
+from ...arrays import Array, Indices, Rng
+from ..scale import Scale, straightened
 from .fitting import EXACT, GAIN, LARGE_GAIN, MAX_PARAMETERS, Data, Scored, most_curved, solve
-from .scale import Scale, straightened
 
 _MAX_FACETS = 32  # more take too long to search for
 _CROWD_POINTS = 1.5  # for each parameter of a crowd of facets

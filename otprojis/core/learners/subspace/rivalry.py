@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, Rng
+from ...arrays import Array, Rng
 from .facets import FacetFit, Facets, search_facets
 from .fitting import CLUELESS, EXACT, Data, span
 from .ridge import Fit, Shape

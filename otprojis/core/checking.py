@@ -1,0 +1,164 @@
+"""The estimator: the surrogate carries the estimate, and the model corrects it.
+
+Candidates ``u_i`` have weights ``w_i``, and chances ``s_i`` of failing by the surrogate. The model checks a
+few, each with a known chance ``pi_i``. Whatever the surrogate got wrong,
+
+    sum_all(w_i s_i) + sum_checked(w_i (fails(u_i) - s_i) / pi_i)
+
+is unbiased: it is the difference estimator of survey sampling.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from .arrays import Array, Indices, Rng
+from .batch import Checks, Draw, Model
+from .laws.reduction import lift
+from .learners.surrogate import Surrogate
+from .outcome import Weighted
+from .price import RULE_OF_THREE, Price
+from .sampler import Trials
+from .sources.source import Source
+from .weights import inclusion_chances, log_sum, resample
+
+# How the calls are shared between: the surrogate's doubt; its event and the strata below, however sure it
+# is of them; and a law fitted to the event, which ignores the surrogate.
+Shares = tuple[float, float, float]
+SHARES: tuple[Shares, ...] = ((0.1, 0.8, 0.1), (0.4, 0.45, 0.15), (0.7, 0.15, 0.15), (0.3, 0.1, 0.6))
+_CAUTION = 1.2  # checks are placed as if the surrogate's deviations were this much larger
+_DECAY = 2.0  # checks thin out with this power of the probability above them, beyond that of the event
+_POOL_CALLS = (0.05, 2)  # the candidates' own error may cost this share of the checks, and so many more
+_CANDIDATES_PER_CALL = 10  # at least, so that there is a choice
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """Candidates as the surrogate sees them."""
+
+    pool: Weighted
+    depths: Array
+    deviations: Array
+    log_ratios: Array | None  # of the source's law
+
+    @classmethod
+    def of(cls, source: Source, surrogate: Surrogate, size: int, rng: Rng) -> "Outlook":
+        pool = source.draw(size, rng)
+        return cls(pool, *surrogate.predict(pool.values), source.log_ratio(pool.values))
+
+    @cached_property
+    def log_chances(self) -> Array:
+        return special.log_ndtr(self.depths / self.deviations)
+
+    @cached_property
+    def log_probability(self) -> float:
+        return float(log_sum(self.pool.log_weights + self.log_chances))
+
+    @cached_property
+    def variance(self) -> float:
+        """Relative, of what the pool would estimate if the model were called on all of it."""
+        weights = np.exp(np.minimum(self.pool.log_weights - self.log_probability, 300))
+        chances = np.exp(self.log_chances)
+        sums = np.bincount(self.pool.groups, weights * chances)
+        return max(float(sums @ sums + weights**2 @ (chances * (1 - chances))) - 1 / self.pool.group_count, 0)
+
+    def log_density(self, shares: Shares, other: "Outlook | None" = None) -> Array:
+        """Of the checks against the input law: at the candidates, or at those of `other`."""
+        aims = self._aims if other is None else self._aims_at(other)
+        kept = np.array(shares[: len(aims)])
+        return log_sum(aims + (np.log(kept / kept.sum()) - self._log_masses)[:, None])
+
+    def price(self, shares: Shares) -> Price:
+        """If the surrogate's chances are right; and what it would cost to be wrong where it is sure."""
+        log_terms = self.pool.log_weights + self.log_chances - self.log_density(shares)
+        terms = np.exp(np.minimum(log_terms - 2 * self.log_probability, 300))
+        return Price(float(terms @ -np.expm1(self.log_chances)), RULE_OF_THREE * float(terms.sum()), 0)
+
+    @cached_property
+    def _aims(self) -> Array:
+        return self._aims_at(self)
+
+    @cached_property
+    def _log_masses(self) -> Array:
+        return log_sum(self._aims + self.pool.log_weights, axis=1)
+
+    @cached_property
+    def _ranks(self) -> tuple[Array, Array]:
+        """Rising depths, and the log probability above each, over that of the event."""
+        order = np.argsort(-self.depths)
+        log_above = np.logaddexp.accumulate(self.pool.log_weights[order])
+        return self.depths[order][::-1], log_above[::-1] - self.log_probability
+
+    def _aims_at(self, other: "Outlook") -> Array:
+        """One row for each of the shares that applies: its log density, up to a constant."""
+        scores = np.minimum(np.abs(other.depths / other.deviations) / _CAUTION, 1e3)
+        doubt = (special.log_ndtr(-scores) + special.log_ndtr(scores)) / 2
+        strata = -_DECAY * np.maximum(np.interp(other.depths, *self._ranks), 0)
+        return np.array([doubt, strata] + ([] if other.log_ratios is None else [other.log_ratios]))
+
+
+@dataclass(frozen=True, eq=False)
+class Checker:
+    """A `Sampler`. It is also about the `Law` of the points that it chooses, but cannot be stored."""
+
+    source: Source
+    surrogate: Surrogate
+    trial: Outlook  # one draw of the source, of its least size
+    shares: Shares
+    dimension: int
+    method: str = "importance sampling"
+
+    @cached_property
+    def price(self) -> Price:
+        return self.trial.price(self.shares)
+
+    def run(self, model: Model, calls: int, rng: Rng) -> Trials:
+        least, most = self.source.sizes
+        calls = min(calls, most // _CANDIDATES_PER_CALL)
+        spare = self.price.error(calls) ** 2 - self.price.error(calls + np.dot(_POOL_CALLS, [calls, 1])) ** 2
+        wanted = least * self.trial.variance / (spare + 1e-300)
+        size = int(np.clip(max(wanted, _CANDIDATES_PER_CALL * calls), least, most))
+        outlook = Outlook.of(self.source, self.surrogate, size, rng)
+        chosen, chances = self._choose(outlook, calls, rng)
+        price = outlook.price(self.shares)
+        checks = Checks(
+            log_weights=outlook.pool.log_weights[chosen] + np.log(len(chosen) / chances),
+            chances=np.exp(outlook.log_chances[chosen]),
+            log_probability=outlook.log_probability,
+            pool_variance=outlook.variance,
+            variance=price.variance,
+            unseen=price.unseen,
+        )
+        points = self.points_at(outlook.pool.values[chosen], rng)
+        return Trials.weigh(model.evaluate(Draw("check", points, checks=checks)))
+
+    def sample(self, size: int, rng: Rng) -> Array:
+        outlook, (least, most) = self.trial, self.source.sizes
+        if _CANDIDATES_PER_CALL * size > least:
+            outlook = Outlook.of(self.source, self.surrogate, min(_CANDIDATES_PER_CALL * size, most), rng)
+        return self.points_at(outlook.pool.values[self._choose(outlook, size, rng)[0]], rng)
+
+    def log_ratio(self, points: Array) -> Array:
+        return self.trial.log_density(self.shares, self.look_at(points))
+
+    def look_at(self, points: Array) -> Outlook:
+        """The surrogate's view of points that are no candidates."""
+        coordinates = self.surrogate.coordinates(points)
+        pool = replace(self.trial.pool, values=coordinates)
+        return Outlook(pool, *self.surrogate.predict(coordinates), self.source.log_ratio(coordinates))
+
+    def points_at(self, coordinates: Array, rng: Rng) -> Array:
+        directions = self.surrogate.directions
+        return coordinates if directions is None else lift(coordinates, directions, rng)
+
+    def _choose(self, outlook: Outlook, size: int, rng: Rng) -> tuple[Indices, Array]:
+        """Spread evenly over the depths, in a random order; and the chance that each had."""
+        order = np.argsort(outlook.depths)
+        size = min(size, len(order))
+        chances = inclusion_chances(
+            (outlook.pool.log_weights + outlook.log_density(self.shares))[order], size
+        )
+        chosen = rng.permutation(resample(chances, size, rng))
+        return order[chosen], chances[chosen]

@@ -1,0 +1,135 @@
+"""Failure points and outputs as the surrogate sees them, for runs that have too few real ones to study."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import cluster
+
+from .analysis.sums import group_weights, select, shares
+from .arrays import Array, Indices, Rng
+from .checking import Checker, Outlook
+from .history import History
+from .laws.mixture import SubspaceMixture
+from .learners.lessons import combined
+from .learners.subspace.fitting import span
+from .learners.surrogate import Surrogate
+from .outcome import Weighted
+from .weights import log_sum, normalised, resample, thinned
+
+_SIZES = (2000, 20_000)  # of the failure points: their own noise stays below the surrogate's doubt
+_COORDINATES = 2_000_000  # of those, 16 MB in a saved result
+_LEAST_SIZE = 500  # however many the inputs are
+_MOST_CANDIDATES = 4  # times a source's least draw, so that this takes less time than the run
+_OUTPUT_VALUES = 20_000_000  # candidates times parts, at once
+_NEIGHBOURS = 10  # real points that judge the tail curve at a level
+_SHARED_ERROR = 0.5  # of their scatter, that may be common to all points of that level
+_CHECKED_SPAN = 2.0  # in log probability: how far from the event its checks still hold the curve
+_POINTS_PER_CENTRE = 25  # of a law fitted to imagined failures
+
+
+@dataclass(frozen=True, eq=False)
+class Imagination:
+    """A draw of candidates, each with an error of the surrogate drawn for it."""
+
+    checker: Checker
+    outlook: Outlook
+    errors: Array  # (n,), in deviations
+    estimate: float
+    doubt: float  # the relative error of what the surrogate says of the whole event
+    size: int  # of the failure points to keep
+
+    @classmethod
+    def of(cls, checker: Checker, estimate: float, doubt: float, rng: Rng) -> "Imagination | None":
+        """None if no candidate fails."""
+        size = min(np.clip(2 / doubt**2, *_SIZES), max(_COORDINATES / checker.dimension, _LEAST_SIZE))
+        least, most = checker.source.sizes
+        candidates = min(least * np.clip(size * checker.trial.variance, 1, _MOST_CANDIDATES), most)
+        outlook = Outlook.of(checker.source, checker.surrogate, int(candidates), rng)
+        found = cls(checker, outlook, rng.standard_normal(len(outlook.depths)), estimate, doubt, int(size))
+        return found if len(found._failing) else None
+
+    def failures(self, rng: Rng) -> tuple[Weighted, Weighted | None]:
+        """The points, and which parts fail at each if the surrogate knows parts."""
+        pool = select(self.outlook.pool, self._failing)
+        kept, weights = thinned(shares(pool), self.size, rng)
+        pool = replace(select(pool, kept), log_weights=np.log(weights + 1e-300) + np.log(self.estimate))
+        own_variance = float((group_weights(pool, weights).sum(axis=1) ** 2).sum())
+        pool = replace(pool, inflation=1 + self.doubt**2 / own_variance)
+        points = replace(pool, values=self.checker.points_at(pool.values, rng))
+        if self._surrogate.fit.logic is None:
+            return points, None
+        rows = self._failing[kept]
+        return points, replace(pool, values=self._surrogate.failing_parts(pool.values, self._offsets[rows]))
+
+    def margins(self, history: History, checks: Weighted, real: Array) -> tuple[Weighted, Array]:
+        """Weighted margins; and rows of a margin and the relative error of the probability above it.
+
+        The error comes from the points of the history, held out, and from `checks` with their `real` margins.
+        """
+        pool, surrogate = self.outlook.pool, self._surrogate
+        values, log_weights = self._margins_at(pool.values, self._offsets), pool.log_weights.copy()
+        log_weights[values >= 0] += np.log(self.estimate) - log_sum(log_weights[values >= 0])
+
+        own = surrogate.fit.rows >= history.given
+        rows = surrogate.fit.rows[own]
+        coordinates = surrogate.coordinates(np.vstack([history.points[rows], checks.values]))
+        offsets = np.zeros(len(coordinates))
+        offsets[: len(rows)] = surrogate.held_out[own] - surrogate.predict(coordinates[: len(rows)])[0]
+        pairs = np.array([np.append(history.margins[rows], real), self._margins_at(coordinates, offsets)])
+        seen = np.append(history.margins[history.given :], real)
+        # No real value vouches for what lies beyond the extreme ones.
+        margins = replace(pool, values=np.clip(values, seen.min(), seen.max()), log_weights=log_weights)
+        return margins, self._tail_errors(margins, pairs)
+
+    def law(self, failures: Weighted, rng: Rng) -> SubspaceMixture:
+        """Unit normal laws on the surrogate's design points, or else on clusters of its `failures`."""
+        dimension = self.checker.dimension
+        if self._surrogate.fit.planes is not None:
+            normals, distances, _ = self._surrogate.edges()
+            nearest = np.argsort(distances)[: 2 * _COORDINATES // dimension]
+            distances = np.maximum(distances[nearest], 0)
+            centres, log_masses = np.hypot(distances, 1)[:, None] * normals[nearest], -(distances**2) / 2
+        else:
+            points = failures.values[resample(shares(failures), len(failures.values), rng)]
+            count = int(np.clip(len(np.unique(failures.groups)) / _POINTS_PER_CENTRE, 1, 4 * dimension))
+            centres = cluster.vq.kmeans(points, points[rng.permutation(len(points))[:count]], thresh=1e-2)[0]
+            log_masses = np.log(np.bincount(cluster.vq.vq(points, centres)[0], minlength=len(centres)) + 1)
+        masses = normalised(log_masses)
+        centres, masses = centres[masses > 1e-9], masses[masses > 1e-9]
+        directions = span(np.sqrt(masses)[:, None] * centres, 1e-6)
+        means = np.pad(centres @ directions.T, ((0, 0), (0, int(len(directions) < dimension))))
+        return SubspaceMixture(directions, np.log(masses / masses.sum()), means, np.eye(means.shape[1])[None])
+
+    @property
+    def _surrogate(self) -> Surrogate:
+        return self.checker.surrogate
+
+    @cached_property
+    def _offsets(self) -> Array:
+        """Of the depths from those of the fit."""
+        surrogate = self._surrogate
+        return self.outlook.deviations * (self.errors - surrogate.shift / surrogate.stretch)
+
+    @cached_property
+    def _failing(self) -> Indices:
+        return np.flatnonzero(self.outlook.depths + self.outlook.deviations * self.errors >= 0)
+
+    def _margins_at(self, coordinates: Array, offsets: Array) -> Array:
+        fit = self._surrogate.fit
+        count = len(coordinates) * max(len(fit.deviations), 1000) // _OUTPUT_VALUES + 1
+        chunks = zip(np.array_split(coordinates, count), np.array_split(offsets, count), strict=True)
+        return np.concatenate([combined(fit.logic, fit.imagine(x, shift[:, None])) for x, shift in chunks])
+
+    def _tail_errors(self, margins: Weighted, pairs: Array) -> Array:
+        """`pairs` are real and predicted margins, shape (2, m). They are compared as log probabilities."""
+        order = np.argsort(-margins.values)
+        levels = margins.values[order][::-1]
+        log_above = np.logaddexp.accumulate(margins.log_weights[order])[::-1]
+        real, predicted = log_above[np.searchsorted(levels, pairs).clip(max=len(levels) - 1)]
+        knots = np.searchsorted(-log_above, -np.linspace(log_above[0], log_above[-1], 100)[:-1])
+        near = np.argsort(np.abs(log_above[knots, None] - (real + predicted) / 2), axis=1)[:, :_NEIGHBOURS]
+        misses = (real - predicted)[near]
+        errors = np.hypot(misses.mean(axis=1), _SHARED_ERROR * misses.std(axis=1))
+        errors *= -np.expm1(-np.abs(log_above[knots] - np.log(self.estimate)) / _CHECKED_SPAN)
+        return np.column_stack([levels[knots], np.hypot(errors, self.doubt)])

@@ -1,0 +1,60 @@
+"""The steps that end the adaptation. None calls the model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Rng
+from ..batch import Model
+from ..laws.gaussian import ProjectedGaussian
+from ..price import RULE_OF_THREE, Price, splitting_price
+from ..sampler import PlainSampler
+from .exploration import is_unresolved, thrown
+from .knowledge import Knowledge
+from .probes import log_misses
+
+_TOLERATED_MISS = 0.03  # the chance that the probes miss a hidden mode, when a budget cuts them short
+_LEAST_BUDGET = 90  # and two for each input: a design, the probes, and checks for an error of 15%
+
+_UNRESOLVED = (
+    "Far from the inputs that the levels led to, the model also fails, in a way that no auxiliary law could "
+    "be fitted to: the estimate may lack its probability. Estimate each way of failing as its own event, or "
+    "give the model an output that grows steadily toward each."
+)
+
+
+def least_budget(dimension: int) -> int:
+    return _LEAST_BUDGET + dimension + min(dimension, 20)
+
+
+def estimate(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
+    warnings: tuple[str, ...] = (_UNRESOLVED,) if is_unresolved(state) else ()
+    if log_misses(thrown(state), state.index).sum() > np.log(_TOLERATED_MISS):
+        warnings += (
+            f"The budget of {state.goal.budget} calls left too few to look for other ways of failing. The "
+            f"least useful budget is about {max(least_budget(state.dimension), 2 * state.spent)} calls.",
+        )
+    return replace(state, finished=True, warnings=warnings)
+
+
+def monte_carlo(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
+    law = ProjectedGaussian.standard(state.dimension)
+    price = Price(unseen=RULE_OF_THREE, least=0) if state.is_event else Price()
+    return replace(state, finished=True, law=law, sampler=PlainSampler(law, "Monte Carlo"), price=price)
+
+
+def fall_back(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
+    law, price = ProjectedGaussian.standard(state.dimension), splitting_price(state.log_witnessed)
+    return replace(state, finished=True, law=law, sampler=state.splitting, price=price)
+
+
+def give_up(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
+    history = state.history
+    warning = (
+        f"The event was not reached: the furthest value in {len(history)} points was "
+        f"{history.outputs[history.margins.argmax()]:.6g}. The event may be impossible. Check the threshold "
+        "and the comparison, and give the model an output that grows steadily toward failure."
+    )
+    if not state.is_event:
+        warning = f"The output was 0 at all {len(history)} points. Check the model: its mean may really be 0."
+    return replace(state, finished=True, hopeless=True, warnings=(warning,))

@@ -1,0 +1,59 @@
+"""The steps that make the estimate cheaper once there is a way to make it, and that test that way."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Rng
+from ..batch import Draw, Model
+from ..checking import Shares
+from ..learners.subspace.learner import WHOLE_SPACE
+from ..price import splitting_price
+from .climbing import resurvey, spread
+from .knowledge import Knowledge
+from .surveying import draw
+
+_SHARES: Shares = (0.75, 0.15, 0.1)  # a refinement is for the surrogate's doubt
+_LEAST_SIZE = 10
+_GROWTH = (0.15, 0.3)  # of the calls so far: more while the estimate would cost many times as much
+_PILOT_SIZE = 150  # at least, where real points must shape the law
+_COMMON = 0.4  # chains in so likely an event would teach no more than draws
+_AUDIT_SIZE = 3000  # calls; they leave some twenty unrelated families of failure points at 1e-4
+_AUDIT_COORDINATES = 20_000_000  # 160 MB
+
+
+def refinement_size(state: Knowledge) -> int:
+    growth = np.clip(state.price.calls(state.goal.error) / state.spent / 20, *_GROWTH)
+    return state.settings.step_size or max(
+        int(growth * state.spent), _LEAST_SIZE if state.checker else _PILOT_SIZE
+    )
+
+
+def refine(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
+    """Evaluate points where the surrogate's doubt carries probability, or else draws from the law."""
+    size, history = min(refinement_size(state), model.remaining_calls), state.history
+    if state.reached:
+        surrogate = state.contest.surrogate
+        if state.splitting and state.dimension > WHOLE_SPACE and surrogate and surrogate.clueless:
+            # The law fits nothing but its own points, whose weights its draws would only spoil.
+            return resurvey(spread(state, 0.0, size, model, rng), model, rng)
+        poor = state.price.calls() > splitting_price(state.log_mass).calls() / 10
+        if poor and -np.inf < history.log_probability(0.0) < np.log(_COMMON):
+            size = (size + 1) // 2
+            state = spread(state, 0.0, size, model, rng)
+        state = resurvey(state, model, rng)
+    if state.checker is None:
+        return draw(state, state.law, size, model, rng)
+    law = replace(state.checker, shares=_SHARES)
+    batch = model.evaluate(Draw("refinement", law.sample(max(1, min(size, model.remaining_calls)), rng)))
+    # Until levels have shown the event, weights would only repeat the surrogate's view of it.
+    batch = replace(batch, draw=replace(batch.draw, law=law)) if state.reached else batch
+    return replace(state, history=state.history.extend(batch))
+
+
+def audit(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
+    """Keep the failure points of a new subset simulation, to judge laws by and never to fit them to."""
+    assert state.splitting is not None
+    calls = min(max(_AUDIT_SIZE, state.spent // 2), _AUDIT_COORDINATES // model.dimension)
+    batch = state.splitting.run(model, calls, rng).batch
+    return replace(state, audit=batch.draw.points[batch.margins >= 0])

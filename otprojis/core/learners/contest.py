@@ -1,0 +1,62 @@
+"""The learners compete on their held-out error near the event, whose square sets an estimate's calls."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Rng
+from .additive import learn_additive
+from .kriging import learn_kriging, learn_turned_kriging
+from .lessons import Learner, Lessons
+from .linear import learn_linear
+from .subspace.learner import learn_subspace
+from .surrogate import Surrogate, calibrate
+
+# The quick ones first: an exact fit ends the contest.
+LEARNERS: tuple[Learner, ...] = (
+    learn_linear,
+    learn_subspace,
+    learn_additive,
+    learn_kriging,
+    learn_turned_kriging,
+)
+_GROWTH = 1.4  # of the history, before a learner that lost tries again
+_CLOSE = 1.25  # a learner within this factor of the best noise tries each time
+_OUTCLASSED = 4.0  # beyond this factor it waits twice as long
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    size: int = 0  # of the history
+    noise: float = np.inf
+    memory: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    learners: tuple[Learner, ...] = LEARNERS
+    attempts: Mapping[Learner, _Attempt] = field(default_factory=dict)
+    surrogate: Surrogate | None = None  # the winner; None if all values are alike
+    size: int = 0  # of the history that it was fitted to
+
+    def held(self, lessons: Lessons, rng: Rng) -> "Contest":
+        """The last winner fits again, then those that are due."""
+        attempts, size, best = dict(self.attempts), len(lessons.history), None
+        for learner in sorted(self.learners, key=lambda learner: attempts.get(learner, _Attempt()).noise):
+            last = attempts.get(learner, _Attempt())
+            if best is not None and (best.exact or not _is_due(last, size, best.noise)):
+                continue
+            if (fit := learner(lessons, last.memory, rng)) is None:
+                attempts[learner] = _Attempt(memory=last.memory)
+                continue
+            surrogate = calibrate(fit, lessons)
+            attempts[learner] = _Attempt(size, surrogate.noise, fit.memory)
+            best = surrogate if best is None or surrogate.noise < best.noise else best
+        return Contest(self.learners, attempts, best, size)
+
+
+def _is_due(last: _Attempt, size: int, noise: float) -> bool:
+    wait = _GROWTH ** (1 + (last.noise > _OUTCLASSED * noise))
+    return last.noise < _CLOSE * noise or size >= wait * last.size

@@ -1,0 +1,114 @@
+"""Kriging of each part, on few inputs or on the few directions that matter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Indices, Rng
+from .bends import Bends, best_bends
+from .lessons import FEW_INPUTS, Fit, Lessons, combined, slopes
+from .process import Process
+
+_MAX_POINTS = 400  # the time of a fit grows with their cube, and that of a prediction with their square
+_MAX_HISTORY = 2500  # by then, so few points are too small a part of what is known
+_MAX_PARTS = 500
+_TUNED_PARTS = 12  # those nearest to failing set the parameters of all
+_FIRST_STEPS, _STEPS = 30, 12  # evaluations of the likelihood, from scratch and from the last fit
+_TURNS = 3  # of the axes, in a first fit
+_LEAST_DEVIATION = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class _Kriging:
+    axes: Array  # (d, d), orthonormal rows
+    process: Process
+    bends: Bends
+    values: Array  # (n, p), bent
+
+    @classmethod
+    def of(cls, axes: Array, process: Process, margins: Array, steps: int) -> "_Kriging":
+        """The bends and the parameters, each given the other."""
+        bends = best_bends(margins, process.squares)
+        values = bends(margins)
+        nearest = np.argsort(np.abs(values).min(axis=0) / (values.std(axis=0) + 1e-300))[:_TUNED_PARTS]
+        return cls(axes, process.tuned(values[:, nearest], steps), bends, values)
+
+    def means(self, coordinates: Array) -> Array:
+        return self.values.mean(axis=0) + self.process.covariances(coordinates) @ self.process.weights(
+            self.values
+        )
+
+
+def learn_kriging(lessons: Lessons, memory: _Kriging | None, rng: Rng) -> Fit | None:
+    """With a length for each input."""
+    if (rows := _rows(lessons, rng)) is None:
+        return None
+    return _fit("kriging", _refitted(memory, lessons, rows), lessons, rows, rng)
+
+
+def learn_turned_kriging(lessons: Lessons, memory: _Kriging | None, rng: Rng) -> Fit | None:
+    """With a length for each principal axis of its own gradients, which finds combinations of inputs."""
+    if lessons.dimension == 1 or (rows := _rows(lessons, rng)) is None:
+        return None
+    kriging, points = memory or _refitted(None, lessons, rows), lessons.history.points[rows]
+    for _ in range(1 if memory else _TURNS):
+        turn = _principal_axes(kriging)
+        lengths = -np.log(turn**2 @ np.exp(-2 * kriging.process.parameters[: len(turn)])) / 2
+        process = Process(
+            points @ (turn @ kriging.axes).T, np.append(lengths, kriging.process.parameters[len(turn) :])
+        )
+        kriging = _Kriging.of(turn @ kriging.axes, process, lessons.parts(rows), _STEPS)
+    return _fit("turned kriging", kriging, lessons, rows, rng)
+
+
+def _rows(lessons: Lessons, rng: Rng) -> Indices | None:
+    """If there are too many: half of them nearest to the event, and others at random."""
+    rows, history = lessons.rows, lessons.history
+    if lessons.dimension > FEW_INPUTS or len(rows) > _MAX_HISTORY or history.parts.shape[1] > _MAX_PARTS:
+        return None
+    if len(rows) > _MAX_POINTS:
+        rows = rows[np.argsort(np.abs(history.margins[rows]))]
+        rows = np.append(
+            rows[: _MAX_POINTS // 2], rng.permutation(rows[_MAX_POINTS // 2 :])[: _MAX_POINTS // 2]
+        )
+    return rows if np.ptp(lessons.parts(rows), axis=0).any() else None
+
+
+def _refitted(last: _Kriging | None, lessons: Lessons, rows: Indices) -> _Kriging:
+    points, margins, axes = lessons.history.points[rows], lessons.parts(rows), np.eye(lessons.dimension)
+    last = last or _Kriging.of(axes, Process.start(points), margins, _FIRST_STEPS)
+    return _Kriging.of(axes, Process(points, last.process.parameters), margins, _STEPS)
+
+
+def _principal_axes(kriging: _Kriging) -> Array:
+    points, step = kriging.process.points, 1e-2
+    means = kriging.means(points) / (spreads := kriging.values.std(axis=0) + 1e-300)
+    gradients = np.array(
+        [(kriging.means(points + step * axis) / spreads - means).ravel() for axis in np.eye(points.shape[1])]
+    )
+    return np.linalg.eigh(gradients @ gradients.T)[1].T[::-1]
+
+
+def _fit(name: str, kriging: _Kriging, lessons: Lessons, rows: Indices, rng: Rng) -> Fit:
+    process, values = kriging.process, kriging.values
+    centres, weights = values.mean(axis=0), process.weights(values)
+    units = slopes(kriging.means, process.points, combined(lessons.logic, values), rng)
+    units = np.maximum(units, 1e-6 * np.abs(centres))  # a part that never moves lies far away
+    held_out, factors = process.held_out(values)
+
+    def predict(coordinates: Array) -> tuple[Array, Array]:
+        covariances = process.covariances(coordinates)
+        return (centres + covariances @ weights) / units, process.deviations(coordinates, covariances)
+
+    return Fit(
+        name,
+        kriging.axes,
+        lessons.logic,
+        predict,
+        np.maximum(np.sqrt(process.squares(values) / len(rows)) / units, _LEAST_DEVIATION),
+        lambda coordinates, offsets: kriging.bends.invert(kriging.means(coordinates) + offsets * units),
+        rows,
+        values / units,
+        (held_out / units, factors),
+        kriging,
+    )

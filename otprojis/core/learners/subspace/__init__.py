@@ -1,0 +1,1 @@
+"""The margin as a function of a few learned directions: a smooth link, or facets."""

@@ -1,1 +1,0 @@
-"""The surrogate: a few directions, and the margin as a function of them."""
