@@ -8,7 +8,6 @@ from typing import Any
 
 import openturns as ot
 
-from ..core.adaptation import Strategy
 from ..core.batch import Stopped
 from ..core.outcome import Outcome
 from ..core.sampler import Integrand, log_indicator
@@ -18,12 +17,13 @@ from ..results.errors import DiagnosticWarning
 from ..results.probability import probability_result
 from ..results.progress import ProgressBar
 from ..results.run import RunSummary
+from .evaluations import SampleAccessors
 from .replacements import missing_attribute
 from .settings import Configurable, Settings, checked_dimension
 from .stages import Stages
 
 
-class Algorithm(Configurable):
+class Algorithm(Configurable, SampleAccessors):
     """A subclass chooses the strategy and wraps the outcome."""
 
     def __init__(self, subject: ot.RandomVector, limit_state: LimitState, integrand: Integrand) -> None:
@@ -32,9 +32,6 @@ class Algorithm(Configurable):
         self._integrand = integrand
         self._settings = Settings()
         self._result: Any = None
-
-    def _strategy(self) -> Strategy[Any]:
-        raise NotImplementedError
 
     def _wrap(self, outcome: Outcome, summary: RunSummary) -> Any:
         raise NotImplementedError
@@ -58,7 +55,7 @@ class Algorithm(Configurable):
         DiagnosticWarning
             If the result cannot be trusted.
         """
-        self._result = None
+        self._result = self._kept_samples = None
         outcome, summary = _Run(self).execute()
         self._result = self._wrap(outcome, summary)
         if causes := self._result.getWarnings():
@@ -123,13 +120,12 @@ class EventAlgorithm(Algorithm, ot.EventSimulation):
         return self.getResult().drawProbabilityConvergence(level)
 
     def _unsupported(self, *arguments: object) -> None:
-        """Not available: use drawProbabilityConvergence for the convergence, setCheckpoint for the points."""
+        """Not available: use drawProbabilityConvergence for the convergence."""
         raise NotImplementedError(
-            f"{type(self).__name__} has no convergence strategy and keeps no input sample. Use "
-            "drawProbabilityConvergence for the convergence, and setCheckpoint to record every point."
+            f"{type(self).__name__} has no convergence strategy. Use drawProbabilityConvergence."
         )
 
-    setConvergenceStrategy = getConvergenceStrategy = setKeepSample = getInputSample = _unsupported
+    setConvergenceStrategy = getConvergenceStrategy = _unsupported
 
 
 _ANY_VECTOR = ot.CompositeRandomVector(ot.SymbolicFunction("x", "x"), ot.RandomVector(ot.Normal()))
@@ -159,6 +155,8 @@ class _Run:
             failed_run_policy=settings.failed_run_policy,
             use_gradient=algorithm._use_gradient(),
             on_progress=lambda: self._bar.update(self._stage, model.calls, self._error),
+            initial=algorithm._lessons(algorithm._initial_sample),
+            keep_sample=settings.keep_sample,
         )
         with self._bar, model:
             stages = Stages(strategy, algorithm._integrand, self._rule, model, model.seed)
@@ -170,6 +168,9 @@ class _Run:
                 stages.stop(str(cause))
             except KeyboardInterrupt:
                 stages.stop("it was interrupted")
+            finally:  # an error of the model loses nothing
+                if model.kept is not None:
+                    algorithm._keep(model.limit_state, *model.kept.arrays())
         if settings.progress_callback is not None:
             settings.progress_callback(100.0)
         outcome = stages.outcome()

@@ -33,6 +33,7 @@ class Settings:
     executor: Any = None
     checkpoint: Path | None = None
     failed_run_policy: str = "raise"
+    keep_sample: bool = False
     quantile_level: float | None = None
     step_size: int | None = None
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Generic, TypeVar, cast
+from typing import ClassVar, Generic, TypeVar, cast
 
 from .arrays import Rng
 from .batch import Model
@@ -46,6 +46,8 @@ State = TypeVar("State", bound=Adaptation)
 
 class Strategy(Generic[State]):
     """One way of choosing the auxiliary law. It must finish after a bounded number of steps."""
+
+    takes_given: ClassVar[bool] = False  # whether it learns from `Model.given`
 
     def start(self, dimension: int) -> State:
         """The input law and no point. A strategy whose state subclasses `Adaptation` overrides this."""

@@ -101,6 +101,9 @@ class Model(Protocol):
     def given(self) -> Batch | None:
         """The user's own evaluations, if any. They may be from another model."""
 
+    def discard_given(self) -> None:
+        """They have proved wrong: the units of the event's parts must not be taken from them."""
+
     def inherited(self) -> tuple[Recorded, list[Recorded]]:
         """What release 1.0 evaluated for this study: the adaptation, and each round of the estimation stage.
 

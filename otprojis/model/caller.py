@@ -64,8 +64,8 @@ class Caller:
         pointwise = bool(models) and not any(map(takes_samples, models))
         # Going one by one costs a quick model more than its own work. It pays if values outlive a failure.
         self._jobs = {
-            "values": Job(pipeline, len(pipeline.outputs), one_by_one=pointwise),
-            "values or halt": Job(pipeline, len(pipeline.outputs), one_by_one=pointwise and recorded),
+            "values": Job(pipeline, pipeline.width, one_by_one=pointwise),
+            "values or halt": Job(pipeline, pipeline.width, one_by_one=pointwise and recorded),
         }
         self._local_jobs: dict[str, Job] = {}  # those that other processes cannot run
         if gradient is not None:

@@ -19,6 +19,7 @@ from .gradients import AnalyticGradient, differences
 from .interrupts import interruptible, note_interrupt
 from .limit_state import LimitState
 from .margins import Margins
+from .record.kept import KeptSample
 from .record.ledger import Entry, FileLedger, Ledger, Reader
 from .running.chunks import Chunk
 from .running.dispatch import Meter
@@ -49,10 +50,11 @@ class Evaluator:
         use_gradient: bool | None = None,
         on_progress: Callable[[], None] | None = None,
         initial: tuple[Array, Array] | None = None,  # standard points, and the pipeline's outputs there
+        keep_sample: bool = False,
     ) -> None:
         self._checkpoint, self._executor, self._policy = checkpoint, executor, failed_run_policy
         self._limits = Limits(max_calls, max_seconds, stop_callback)
-        self._crashes, self._initial = Crashes(), initial
+        self._crashes, self._initial, self._keeps = Crashes(), initial, keep_sample
         self._raises = failed_run_policy == "raise"
         self._gradient = None if use_gradient is False else AnalyticGradient.of(limit_state)
         self._may_difference = bool(use_gradient)
@@ -64,7 +66,9 @@ class Evaluator:
         self.gradient_calls = self.crashed_calls = self.rounds = 0
 
     def _adopt(self, state: LimitState) -> None:
+        state = state.with_response() if self._keeps else state
         self._state, self._margins = state, Margins(state, self._policy)
+        self.kept = KeptSample(state) if self._keeps else None
         recorded = self._checkpoint is not None
         self._caller = Caller(state, self._gradient, self._executor, self._watched, recorded)
 
@@ -90,6 +94,7 @@ class Evaluator:
             except CheckpointError:
                 raise refusal from None
         self._adopt(reduced)
+        self._initial = None  # its outputs are those of every vertex
         return ledger
 
     def __exit__(self, *exception: object) -> None:
@@ -152,6 +157,9 @@ class Evaluator:
             return None
         return self._margins.batch(Draw("probe", self._initial[0]), self._initial[1])[0]
 
+    def discard_given(self) -> None:
+        self._margins = Margins(self._state, self._policy)
+
     def inherited(self) -> tuple[Recorded, list[Recorded]]:
         lessons, rounds = self._ledger.take_legacy(len(self._state.pipeline.outputs))
         return partial(self._inherit, lessons), [partial(self._inherit, read) for read in rounds]
@@ -160,6 +168,7 @@ class Evaluator:
         """Of a batch that was cut short, the finished points follow no law: they may be the quick ones."""
         batches = []
         for entry in read():
+            self._keep(entry)
             if (known := entry.known).any():
                 draw = entry.draw if known.all() else Draw("search", entry.draw.points[known])
                 self._limits.calls += self._state.calls_per_point * int(known.sum())
@@ -171,6 +180,7 @@ class Evaluator:
         entry = self._ledger.find(draw.stage, draw, len(self._state.pipeline.outputs))
         if strict:  # the model may have been mended since
             entry.known[np.isnan(entry.values).any(axis=1)] = False
+        self._keep(entry)
         cost = self._state.calls_per_point
         self._limits.calls += cost * int(entry.known.sum())
         if not entry.known.all():
@@ -178,6 +188,10 @@ class Evaluator:
             rows = self._state.transform.to_physical(entry.draw.points)
             self._complete(draw.stage, entry, rows, self._limits.meter(cost), strict)
         return self._received(entry.draw, entry.values)
+
+    def _keep(self, entry: Entry) -> None:
+        if self.kept is not None:
+            self.kept.add(entry)
 
     def _received(self, draw: Draw, values: Array) -> tuple[Batch, Indices]:
         batch, deciding = self._margins.batch(draw, values)
@@ -200,7 +214,7 @@ class Evaluator:
                     failed = np.isnan(chunk.values).any(axis=1)
                     fatal = job == "values" and any(map(is_fatal, chunk.errors.values()))
                     kept = ~failed if strict or fatal else np.ones_like(failed)
-                    self._ledger.note(entry, indices[kept], chunk.values[kept])
+                    self._ledger.note(entry, indices[kept], *self._split(job, chunk.values[kept]))
                     if not kept.all():
                         failure = failure or self._failure(rows[indices], chunk)
                     if fatal:
@@ -213,6 +227,10 @@ class Evaluator:
                 raise
         if failure is not None:
             raise failure
+
+    def _split(self, job: str, values: Array) -> tuple[Array, Array | None]:
+        pipeline = self._state.pipeline
+        return pipeline.split(values) if job == "values" and pipeline.extras else (values, None)
 
     def _failure(self, points: Array, chunk: Chunk) -> Exception:
         fatal = (row for row, error in chunk.errors.items() if is_fatal(error))

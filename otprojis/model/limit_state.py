@@ -15,6 +15,7 @@ from .events.fields import AtVertices
 from .events.functions import Leaf, count_calls
 from .events.pipeline import Pipeline, Source
 from .events.reader import EventReader, has_several_parts
+from .events.response import Response
 from .events.vectors import is_random_vector
 from .inputs.roots import law_of
 from .inputs.transform import InputTransform
@@ -30,6 +31,7 @@ class LimitState:
     condition: Condition | None  # None for the mean of the pipeline's one output
     # For each output: a function of the inputs, if one is known, and which of its outputs it is.
     origins: tuple[tuple[ot.Function | None, int], ...]
+    response: Response
 
     @classmethod
     def from_event(cls, event: ot.RandomVector) -> "LimitState":
@@ -62,8 +64,8 @@ class LimitState:
 
     @classmethod
     def _of(cls, reader: EventReader, condition: Condition | None) -> "LimitState":
-        origins = tuple(reader.origins.values())
-        return cls(InputTransform(law_of(reader.root)), reader.builder.build(), condition, origins)
+        transform, pipeline = InputTransform(law_of(reader.root)), reader.builder.build()
+        return cls(transform, pipeline, condition, tuple(reader.origins.values()), reader.response(pipeline))
 
     @property
     def dimension(self) -> int:
@@ -139,14 +141,15 @@ class LimitState:
         numbers = itertools.count()
         return Circuit([member.logic(numbers) for member in members])
 
+    def with_response(self) -> "LimitState":
+        """With a pipeline that also gives the rest of the response."""
+        return replace(self, pipeline=replace(self.pipeline, extras=self.response.untested(self.pipeline)))
+
     def reduced(self) -> "LimitState | None":
         """An event on a process with only its worst vertex, as checkpoints of release 1.0 hold it."""
         steps = self.pipeline.steps
         if not steps or not isinstance(last := steps[-1][0], AtVertices):
             return None
-        pipeline = replace(
-            self.pipeline,
-            steps=(*steps[:-1], (last.worst, steps[-1][1])),
-            outputs=(Source(len(steps), (0,)),),
-        )
-        return LimitState(self.transform, pipeline, Part(0, NON_NEGATIVE), ((None, 0),))
+        pipeline = Pipeline((*steps[:-1], (last.worst, steps[-1][1])), (Source(len(steps), (0,)),))
+        response = Response(pipeline.outputs, ["margin"])
+        return LimitState(self.transform, pipeline, Part(0, NON_NEGATIVE), ((None, 0),), response)

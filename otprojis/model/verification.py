@@ -101,7 +101,7 @@ class _Check:
         values = np.full((len(physical), len(self._state.pipeline.outputs)), np.nan)
         errors: list[BaseException] = []
         for rows, chunk in self._caller.run("values", physical, np.arange(len(physical)), _FREE, halt=False):
-            values[rows] = chunk.values
+            values[rows] = self._state.pipeline.split(chunk.values)[0]
             errors += chunk.errors.values()
         if np.isnan(values).any(axis=1).all():
             cause = summary(errors[0]) if errors else "NaN"

@@ -32,6 +32,7 @@ def take_given(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
         logging.getLogger("otprojis").warning(
             "The model does not give the values of the initial sample, which is left aside."
         )
+        model.discard_given()
         return state
     history = state.history.extend(select(batch, rows))
     return replace(state, history=replace(history, given=len(history)))

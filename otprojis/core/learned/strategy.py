@@ -29,6 +29,7 @@ _logger = logging.getLogger("otprojis")
 class LearnedSubspace(Strategy[Knowledge]):
     settings: Levelling
     integrand: Integrand
+    takes_given = True
 
     def start(self, dimension: int) -> Knowledge:
         history, law = History.empty(dimension), ProjectedGaussian.standard(dimension)

@@ -70,6 +70,6 @@ def survey(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
     first = not state.history.laws
     state = draw_inputs(state, wanted_draws(state) - draws_made(state), model, rng)
     size = min(_DESIGN_SIZE + state.dimension, int(_DESIGN_SHARE * state.goal.budget), model.remaining_calls)
-    if first and size and is_designed(state) and state.history.given < size:
+    if first and size and is_designed(state):
         return throw(state, scatter(size, state.dimension, USUAL_INDEX, rng), model)
     return state

@@ -8,6 +8,7 @@ import openturns as ot
 from ...core.arrays import Array
 from .comparisons import Comparisons
 from .pipeline import Pipeline
+from .response import as_fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +19,7 @@ class Expansion:
     modes: Array  # (d, vertices, components)
 
     def __call__(self, coefficients: ot.Sample) -> ot.ProcessSample:
-        fields = ot.ProcessSample(self.mesh, 0, self.modes.shape[2])
-        for values in np.tensordot(np.array(coefficients), self.modes, 1):
-            fields.add(ot.Sample(values))
-        return fields
+        return as_fields(self.mesh, np.tensordot(np.array(coefficients), self.modes, 1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """The functions behind an event, arranged so that one shared by several parts is called once a point."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,8 @@ from ..lending import shared_python_models
 from .functions import Leaf, field_steps, following, leaves
 from .sameness import content_key
 
+_MISSING = np.finfo(float).min  # stands for NaN in a column that is not tested, where it is no failed run
+
 
 @dataclass(frozen=True)
 class Source:
@@ -27,6 +29,12 @@ class Source:
     def pick(self, *columns: int) -> "Source":
         return Source(self.step, tuple(self.columns[i] for i in columns) if self.columns else columns)
 
+    @property
+    def column(self) -> int:
+        """Of a source that has one."""
+        (column,) = self.columns or ()
+        return column
+
 
 @dataclass(frozen=True, eq=False)
 class Pipeline:
@@ -34,41 +42,88 @@ class Pipeline:
 
     steps: tuple[tuple[Callable[[Any], Any], Source], ...]
     outputs: tuple[Source, ...]  # one column each
+    extras: tuple[Source, ...] = ()  # more columns, that are only kept for the user
+
+    @property
+    def width(self) -> int:
+        return len(self.outputs) + len(self.extras)
 
     def __call__(self, points: Array) -> Array:
-        """Shape (n, number of outputs)."""
-        results = [ot.Sample(np.ascontiguousarray(points))]
-        for function, source in self.steps:
+        """Shape (n, width). A row holds NaN only if its run has failed."""
+        values = self._run({0: ot.Sample(np.ascontiguousarray(points))}, range(1, len(self.steps) + 1))
+        extras = values[:, len(self.outputs) :]
+        extras[np.isnan(extras)] = _MISSING
+        return values
+
+    def split(self, values: Array) -> tuple[Array, Array]:
+        """The outputs and the extras, from what a call gave."""
+        outputs, extras = np.hsplit(values, [len(self.outputs)])
+        return outputs, np.where(extras == _MISSING, np.nan, extras)
+
+    def complete(self, results: dict[int, Any]) -> Array:
+        """The outputs, from the results of some steps."""
+        return self._run(dict(results), self._steps_after(results))[:, : len(self.outputs)]
+
+    def leaves(self) -> list[Leaf]:
+        """Each use that the steps make of a function."""
+        return [leaf for step in self._leaves_by_step() for leaf in step]
+
+    def has_model_after(self, known: Collection[int]) -> bool:
+        """Whether `complete`, given the results of these steps, would call a model."""
+        if not (steps := self._steps_after(known)):
+            return False
+        found = self._leaves_by_step()
+        return any(leaf.is_python and not leaf.follows_python for step in steps for leaf in found[step])
+
+    def _run(self, results: dict[int, Any], steps: Collection[int]) -> Array:
+        size = next(iter(results.values())).getSize()
+        for step in steps:
+            function, source = self.steps[step - 1]
             argument = results[source.step]
             argument = argument.getMarginal(source.columns) if source.columns else argument
             try:
-                results.append(call_guarded(function, argument))
+                results[step] = call_guarded(function, argument)
             except RuntimeError:
-                feeds_another = any(later.step == len(results) for _, later in self.steps)
+                feeds_another = any(later.step == step for _, later in self.steps)
                 if feeds_another or (lenient := _lenient_formula(function)) is None:
                     raise
-                results.append(lenient(argument))
-        values = np.empty((len(points), len(self.outputs)))
+                results[step] = lenient(argument)
+        values = np.empty((size, self.width))
         for step, (places, columns) in self._gathering.items():
-            values[:, places] = np.asarray(results[step])[:, columns]
+            values[:, places] = np.asarray(as_table(results[step]))[:, columns]
         return values
 
     @cached_property
     def _gathering(self) -> dict[int, Indices]:
-        """For each step that gives outputs: their places, and its columns that hold them."""
+        """For each step that gives outputs or extras: their places, and its columns that hold them."""
         pairs = defaultdict(list)
-        for place, output in enumerate(self.outputs):
-            pairs[output.step].append((place, *(output.columns or ())))
+        for place, output in enumerate(self.outputs + self.extras):
+            pairs[output.step].append((place, output.column))
         return {step: np.transpose(found) for step, found in pairs.items()}
 
-    def leaves(self) -> list[Leaf]:
-        """Each use that the steps make of a function."""
+    def _steps_after(self, known: Collection[int]) -> list[int]:
+        """Those that lead from the known ones to the outputs."""
+        needed = set()
+        for step in self._gathering:
+            while step and step not in known:
+                needed.add(step)
+                step = self.steps[step - 1][1].step
+        return sorted(needed)
+
+    def _leaves_by_step(self) -> list[list[Leaf]]:
         found: list[list[Leaf]] = [[]]
         with shared_python_models():
             for function, source in self.steps:
                 own = leaves(function) if isinstance(function, ot.Object) else []
                 found.append(following(found[source.step], own))
-        return [leaf for step in found for leaf in step]
+        return found
+
+
+def as_table(values: Any) -> Any:
+    """Fields become rows, vertex after vertex. Anything else is left as it is."""
+    if not isinstance(values, ot.ProcessSample):
+        return values
+    return np.array([np.ravel(values[i]) for i in range(values.getSize())])
 
 
 def _lenient_formula(function: Any) -> Any:

@@ -1,5 +1,6 @@
 """Reading OpenTURNS' events and random vectors."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,21 @@ from .conditions import NON_NEGATIVE, Condition, Junction, Part, Threshold, all_
 from .domains import MAX_PARTS, Reader, Vector, interval_bounds, read_threshold
 from .exceedance import OrderStatistic
 from .fields import AtVertices, Expansion
-from .pipeline import Source
+from .pipeline import Pipeline, Source
+from .response import Response, field_names
 from .vectors import unchain
 
 
 class EventReader(Reader):
-    """Also finds the inputs."""
+    """Also finds the inputs, and the vectors that the event is stated on."""
 
     root: ot.RandomVector
+
+    def __init__(self, share: bool) -> None:
+        super().__init__(share)
+        self._shown: dict[Source, str] = {}  # the name of each column of those vectors
+        self._meshes: dict[int, ot.Mesh] = {}
+        self._bounds_inputs = False  # a domain is stated on the inputs themselves
 
     def read(self, event: Any) -> Condition:
         inner = implementation(event)  # None for a threshold event
@@ -36,6 +44,7 @@ class EventReader(Reader):
             )
         function = self.function(event)
         if isinstance(inner, ot.DomainEvent):
+            self._bounds_inputs |= _is_identity(function)
             return self.contain(self.vector(function), event.getDomain())
         return self._exceed(function, read_threshold(event.getOperator(), event.getThreshold()))
 
@@ -45,13 +54,30 @@ class EventReader(Reader):
         return ot.SymbolicFunction("x", "x") if function is None else function
 
     def vector(self, function: ot.Function) -> Vector:
-        return Vector(self.builder.apply(function, Source()), function)
+        source = self.builder.apply(function, Source())
+        self._show(source, function.getOutputDescription())
+        return Vector(source, function)
+
+    def response(self, pipeline: Pipeline) -> Response:
+        """Where the model is hidden in a domain, as the function of a level set, that is the response."""
+        response = Response.of(self._shown, self._meshes)
+        if not self._bounds_inputs and not pipeline.has_model_after(response.steps):
+            return response
+        names = map(self._column_name, range(len(pipeline.outputs)))
+        return Response(pipeline.outputs, [name or f"y{column}" for column, name in enumerate(names)])
+
+    def _show(self, source: Source, names: Iterable[str]) -> None:
+        for index, name in enumerate(names):
+            self._shown.setdefault(source.pick(index), name)
 
     def _name(self, event: ot.RandomVector, condition: Condition) -> str:
         """The name that the user gave the event, or else that of its one output, if there is one."""
         if event.getName() != "Unnamed":
             return event.getName()
-        function, index = self.origins[condition.column] if isinstance(condition, Part) else (None, 0)
+        return self._column_name(condition.column) if isinstance(condition, Part) else ""
+
+    def _column_name(self, column: int) -> str:
+        function, index = self.origins[column]
         return "" if function is None else function.getOutputDescription()[index]
 
     def _exceed(self, function: ot.Function, threshold: Threshold) -> Condition:
@@ -60,15 +86,16 @@ class EventReader(Reader):
         composed = isinstance(inner, ot.ComposedEvaluation)
         last = inner.getLeftEvaluation() if composed else function.getEvaluation()
 
-        def argument() -> Vector:
-            if not composed:
-                return Vector(Source(), None)
-            return Vector(self.builder.apply(inner.getRightEvaluation(), Source()), right_function(function))
+        def argument(names: Iterable[str]) -> Vector:
+            source = self.builder.apply(inner.getRightEvaluation(), Source()) if composed else Source()
+            self._show(source, names)
+            return Vector(source, right_function(function) if composed else None)
 
         if isinstance(statistic := python_model(last), OrderStatistic):
-            return self._count(argument(), statistic, threshold)
+            return self._count(argument(statistic.names), statistic, threshold)
         if composed and threshold == Threshold(0.0, ">") and (bounds := interval_bounds(last)):
-            return self.bound(argument(), last.getInputDimension(), bounds)
+            vector = argument(inner.getRightEvaluation().getOutputDescription())
+            return self.bound(vector, last.getInputDimension(), bounds)
         return self.compare(self.vector(function), 0, threshold)
 
     def _count(self, vector: Vector, statistic: OrderStatistic, threshold: Threshold) -> Condition:
@@ -87,16 +114,21 @@ class EventReader(Reader):
         condition = reader.contain(Vector(Source(), None), domain)
         step = AtVertices(reader.builder.build(), Comparisons.of(condition))
         vertices, width = np.array(process.getMesh().getVertices()), len(step.pipeline.outputs)
+        dates = vertices[:, 0] if vertices.shape[1] == 1 else None
+        names = (
+            [f"vertex {i}" for i in range(len(vertices))] if dates is None else [f"t = {t:g}" for t in dates]
+        )
+        components = list(process.getDescription())
+        self._meshes[fields.step] = process.getMesh()
         if not 1 < len(vertices) <= MAX_PARTS // len(step.parts):
+            self._show(fields, field_names(components, names))
             return self.test(step.worst, fields)
         source = self.builder.append(step, fields)
+        whole = step.pipeline.outputs == tuple(Source().pick(i) for i in range(len(components)))
+        self._show(source if whole else fields, field_names(components, names))
         columns = [self.builder.output(source, column) for column in range(len(vertices) * width)]
         self.origins.update(dict.fromkeys(columns, (None, 0)))
         members = tuple(condition.shifted(first) for first in columns[::width])
-        dates = vertices[:, 0] if vertices.shape[1] == 1 else None
-        names = (
-            [f"vertex {i}" for i in range(len(members))] if dates is None else [f"t = {t:g}" for t in dates]
-        )
         return Junction(1, members, names, dates, NON_NEGATIVE)
 
     def _fields(self, process: ot.Process) -> Source:
@@ -112,6 +144,11 @@ class EventReader(Reader):
         self.root, mesh, basis = ot.RandomVector(inner.getDistribution()), inner.getMesh(), inner.getBasis()
         modes = [np.array(basis[i](mesh.getVertices())) for i in range(self.root.getDimension())]
         return self.builder.append(Expansion(mesh, np.array(modes)), Source())
+
+
+def _is_identity(function: ot.Function) -> bool:
+    inner = look_into(function.getEvaluation())
+    return inner is not None and inner.getClassName() == "IdentityEvaluation"
 
 
 def has_several_parts(event: Any) -> bool:

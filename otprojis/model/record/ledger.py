@@ -2,7 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ class Entry:
     values: Array  # (n, width), NaN where unknown or failed
     known: Mask  # (n,)
     record: int = 0  # in the file; 0 if it is not there
+    extras: list[tuple[Indices, Array]] = field(default_factory=list)  # rows, and the pipeline's extras there
 
     @classmethod
     def blank(cls, draw: Draw, width: int, record: int = 0) -> "Entry":
@@ -56,8 +57,10 @@ class Ledger:
         """Make sure that the draw is recorded, before any of its values."""
         return entry
 
-    def note(self, entry: Entry, rows: Indices, values: Array) -> None:
+    def note(self, entry: Entry, rows: Indices, values: Array, extras: Array | None = None) -> None:
         entry.values[rows], entry.known[rows] = values, True
+        if extras is not None:
+            entry.extras.append((rows, extras))
 
     def take_legacy(self, width: int) -> tuple[Reader, list[Reader]]:
         """The batches of format 1: the adaptation's, and each round of the estimation stage."""
@@ -105,12 +108,13 @@ class FileLedger(Ledger):
     def begin(self, kind: str, entry: Entry) -> Entry:
         if entry.record:
             return entry
-        return Entry(entry.draw, entry.values, entry.known, self.file.append(kind, _to_arrays(entry.draw)))
+        return replace(entry, record=self.file.append(kind, _to_arrays(entry.draw)))
 
-    def note(self, entry: Entry, rows: Indices, values: Array) -> None:
+    def note(self, entry: Entry, rows: Indices, values: Array, extras: Array | None = None) -> None:
         if len(rows):
-            self.file.append("values", {"rows": rows, "values": values}, parent=entry.record)
-        super().note(entry, rows, values)
+            arrays = {"rows": rows, "values": values} | ({} if extras is None else {"extras": extras})
+            self.file.append("values", arrays, parent=entry.record)
+        super().note(entry, rows, values, extras)
 
     def take_legacy(self, width: int) -> tuple[Reader, list[Reader]]:
         def read(indices: list[_Index]) -> list[Entry]:
@@ -151,7 +155,7 @@ class FileLedger(Ledger):
 
     def _filled(self, entry: Entry, index: _Index) -> Entry:
         for arrays in map(self.file.read, index.chunks):
-            Ledger.note(self, entry, arrays["rows"], arrays["values"])
+            Ledger.note(self, entry, arrays["rows"], arrays["values"], arrays.get("extras"))
         return entry
 
 

@@ -1,0 +1,88 @@
+"""Accessors to the evaluations that a run makes, and to those that it starts from."""
+
+from typing import Any
+
+import openturns as ot
+
+from ..core.adaptation import Strategy
+from ..core.arrays import Array
+from ..model.limit_state import LimitState
+from .samples import InitialSample
+from .settings import Settings
+
+
+class SampleAccessors:
+    _settings: Settings
+    _limit_state: LimitState
+    _initial_sample: InitialSample | None = None
+    _kept_samples: tuple[ot.Sample, ot.Sample] | None = None
+
+    def _strategy(self) -> Strategy[Any]:
+        raise NotImplementedError
+
+    def setKeepSample(self, keepSample: bool) -> None:
+        """Keep the points of the next runs for `getInputSample` and `getOutputSample`. Default False."""
+        if keepSample not in (True, False):
+            raise TypeError(f"keepSample must be True or False, not {keepSample!r}.")
+        self._settings.keep_sample = bool(keepSample)
+
+    def getInputSample(self) -> ot.Sample:
+        """Every point that the last run gave to the model, in the physical space.
+
+        Those that a checkpoint answered are included, and those of `setInitialSample` are not. The points
+        do not follow the input law, so their share of failures is no estimate.
+        """
+        return ot.Sample(self._kept()[0])
+
+    def getOutputSample(self) -> ot.Sample:
+        """The outputs at the points of `getInputSample`, with NaN for a failed run.
+
+        They are the components of the vector that the event is stated on. For a union or an intersection,
+        they are those of its members, each once; for a process, its values vertex after vertex.
+        """
+        return ot.Sample(self._kept()[1])
+
+    def setInitialSample(self, inputSample: Any, outputSample: Any) -> None:
+        """Start from evaluations that are already paid for.
+
+        They teach the surrogate and enter no estimate, so they may come from any design. Four are run
+        again: if the model gives other values, the sample is left aside and the logger ``otprojis`` warns.
+
+        Parameters
+        ----------
+        inputSample : openturns.Sample, array or DataFrame
+            Points of the physical space, one a row. Named columns are matched to the inputs by name.
+        outputSample : openturns.Sample, array or DataFrame
+            The outputs there, as `getOutputSample` gives them. Named columns are matched by name, and may
+            include others. NaN marks a failed run. With None for both, the sample is forgotten.
+        """
+        if inputSample is None and outputSample is None:
+            self._initial_sample = None
+        else:
+            sample = InitialSample.read(inputSample, outputSample)
+            self._lessons(sample)  # refuses a sample that does not fit now rather than in run()
+            self._initial_sample = sample
+
+    def _lessons(self, sample: InitialSample | None) -> tuple[Array, Array] | None:
+        if sample is None:
+            return None
+        if not self._strategy().takes_given:
+            raise ValueError(
+                f"An initial sample would have no effect: this {type(self).__name__} runs a published method "
+                "as it stands. Only the default, adaptive LearnedSubspaceFactory has a surrogate to teach."
+            )
+        return sample.for_study(self._limit_state)
+
+    def _keep(self, state: LimitState, inputs: Array, outputs: Array) -> None:
+        self._kept_samples = _named(inputs, state.transform.names), _named(outputs, state.response.names)
+
+    def _kept(self) -> tuple[ot.Sample, ot.Sample]:
+        if self._kept_samples is None:
+            raise RuntimeError("No sample was kept: call setKeepSample(True), then run().")
+        return self._kept_samples
+
+
+def _named(values: Array, names: list[str]) -> ot.Sample:
+    sample = ot.Sample(values) if len(values) else ot.Sample(0, len(names))
+    sample.setDescription(names)
+    return sample
