@@ -16,6 +16,7 @@ from ..sources.half_spaces import HalfSpaces
 from ..sources.nested import Nested
 from ..sources.projected import Projected
 from ..sources.source import Source
+from ..sources.tilted import CENTRES, Tilted
 from .knowledge import Forecast, Knowledge
 from .proposal import event_law
 
@@ -50,6 +51,8 @@ def log_surprises(drawn: Checker | Law, points: Array) -> Array:
 def _source(state: Knowledge, surrogate: Surrogate, rng: Rng) -> tuple[Source | None, SubspaceMixture | None]:
     """The source that suits the surrogate, unless its event is out of reach; and its law, if it has one."""
     if surrogate.directions is None:
+        if surrogate.fit.curves is not None:
+            return Tilted.of(surrogate.fit.curves(CENTRES)), None
         if surrogate.fit.planes is None:
             return Nested.toward(surrogate, state.dimension, LOG_SMALLEST, rng), None
         return HalfSpaces.of(*surrogate.edges()), None

@@ -16,6 +16,7 @@ _POINTS_PER_FEATURE = 0.6  # with fewer, the fit is a guess
 _MAX_FEATURES = 1200  # the time of a fit grows with their cube
 _MAX_POINTS = 6000
 _MAX_WORK = 300_000  # features times parts, for each candidate point
+_MAX_CURVES = 5000  # beyond, tilting them all takes longer than a subset simulation
 _TUNED_PARTS = 32  # enough to choose a penalty for all
 _GAIN = 0.93  # of the error, that more features must leave at most
 _TOLERANCE = 1.3  # times the error, that remote points may raise it to
@@ -117,6 +118,11 @@ def _fit(smoother: _Smoother, lessons: Lessons, rng: Rng) -> Fit:
         sums, factors = curves(points)
         return sums / units, factors
 
+    def tables(inputs: Array) -> Array:
+        shapes = coefficients.T.reshape(len(units), -1, size) @ _basis(size)[_cells(inputs)].T
+        return (shapes + constants[:, None, None] / lessons.dimension) / units[:, None, None]
+
+    is_union = lessons.logic is None or lessons.logic.is_union
     return Fit(
         "additive",
         None,
@@ -127,6 +133,7 @@ def _fit(smoother: _Smoother, lessons: Lessons, rng: Rng) -> Fit:
         smoother.rows,
         values / units,
         ((values - smoother.errors(values)) / units, (1 - smoother.leverages) ** -0.5),
+        curves=tables if is_union and len(units) * lessons.dimension <= _MAX_CURVES else None,
     )
 
 

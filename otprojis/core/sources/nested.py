@@ -17,7 +17,7 @@ _CHAIN_LENGTH = 5
 _WORK = (3_000_000, 150_000_000)  # coordinates of all points tried: a tenth of a second, and five seconds
 _LEAST_SIZE = 30_000  # points tried, for an error of about 10%
 _KEPT_COORDINATES = 15_000_000  # 120 MB of candidates
-_RUN_COORDINATES = 4_000_000  # of one population
+_RUN_COORDINATES = 1_000_000  # of one population
 
 
 @dataclass(frozen=True, eq=False)
