@@ -76,6 +76,13 @@ class Outlook:
         terms = np.exp(np.minimum(log_terms - 2 * self.log_probability, 300))
         return Price(float(terms @ -np.expm1(self.log_chances)), RULE_OF_THREE * float(terms.sum()), 0)
 
+    @property
+    def plain_variance(self) -> float:
+        """Of one plain draw from the source's law, if the surrogate's chances are right."""
+        assert self.log_ratios is not None
+        log_terms = self.pool.log_weights + self.log_chances - self.log_ratios
+        return float(np.expm1(min(log_sum(log_terms) - 2 * self.log_probability, 300)))
+
     @cached_property
     def _aims(self) -> Array:
         return self._aims_at(self)

@@ -68,7 +68,10 @@ def _source(state: Knowledge, surrogate: Surrogate, rng: Rng) -> tuple[Source | 
 
 def _prices(state: Knowledge, options: list[Checker | SubspaceMixture]) -> list[Price]:
     """The surrogate's own forecast, unless real failure points show that it is too low."""
-    prices = [option.price if isinstance(option, Checker) else Price() for option in options]
+    plain, first = Price(), options[0]
+    if isinstance(first, Checker) and first.trial.log_ratios is not None and not first.surrogate.clueless:
+        plain = Price(first.trial.plain_variance)  # real points flatter the law that was fitted to them
+    prices = [option.price if isinstance(option, Checker) else plain for option in options]
     if not state.reached:
         return prices
     history, hit = state.history, state.log_terms > -np.inf

@@ -64,61 +64,75 @@ class Bends:
         return bool((self.above < 0).all())
 
 
-def best_bends(margins: Array, misfit: Callable[[Array], Array]) -> Bends:
-    """The likeliest bend of each column of `margins` (n, p), given the squared `misfit` of bent columns."""
-    if (parts := margins.shape[1]) > 2 * _TRIAL_PARTS:
-        some = margins[
-            :,
-            np.argsort(-margins.max(axis=0) / (margins.std(axis=0) + 1e-300))[
-                : parts // 4 : parts // (4 * _TRIAL_PARTS) + 1
-            ],
-        ]
-        straight, bent = (bends(some) for bends in (Bends.none(some), best_bends(some, misfit)))
-        shares = [np.mean(misfit(values) / (values.var(axis=0) + 1e-300)) for values in (straight, bent)]
-        if shares[1] > _WORTH * shares[0]:
-            return Bends.none(margins)
-    lows, highs = np.minimum(margins.min(axis=0), 0), np.maximum(margins.max(axis=0), 0)
-    middles, ones = np.median(margins, axis=0), np.ones(margins.shape[1])
-    spans = np.maximum(highs - lows, 1e-290)
-    down, up = (np.maximum(gap, 1e-12 * spans) for gap in (middles - lows, highs - middles))
-    # Equal values count once, or a pole next to a plateau would be infinitely likely.
-    ordered = np.sort(margins, axis=0)
-    distinct = np.diff(ordered, axis=0, prepend=-np.inf) > 0
+Misfit = Callable[[Array], Array]  # the squared error of a fit to each column
 
-    def bends_of(settings: Array) -> Bends:
-        low, high, width = settings
-        below = np.where(low < _NO_POLE, down, spans) * np.exp(low) - lows * (1 + 1e-12)
-        above = np.where(high < _NO_POLE, up, spans) * np.exp(high) + highs * (1 + 1e-12)
-        return Bends(below, above, spans * np.exp(width))
 
-    def cost(settings: Array) -> Array:
-        bends = bends_of(settings)
-        log_slope = (bends.log_slopes(ordered) * distinct).sum(axis=0) / distinct.sum(axis=0)
-        bent = (settings < _NO_POLE).sum(axis=0)
-        return len(margins) * (np.log(misfit(bends(margins)) + 1e-300) / 2 - log_slope) + _GAIN * bent
-
-    best = np.outer([_NO_POLE, _NO_POLE, np.inf], ones)
-    least = cost(best)
-
-    def consider(settings: Array) -> Array:
-        nonlocal best, least
-        costs = cost(settings)
-        best, least = np.where(costs < least, settings, best), np.minimum(costs, least)
-        return costs
-
+def best_bends(margins: Array, misfit: Misfit) -> Bends:
+    """The likeliest bend of each column of `margins` (n, p)."""
+    if margins.shape[1] > 2 * _TRIAL_PARTS and not _is_worth_bending(margins, misfit):
+        return Bends.none(margins)
+    search = _Search(margins, misfit)
     for pole in _POLES:
         for low, high in ((pole, _NO_POLE), (_NO_POLE, pole), (pole, pole)):
-            consider(np.outer([low, high, np.inf], ones))
+            search.consider(np.array([[low], [high], [np.inf]]))
+    # A width can pass for a pole that is only roughly placed, so the poles are refined first.
+    search.refine(slice(0, 2))
     for width in _WIDTHS:
-        consider(np.outer([_NO_POLE, _NO_POLE, width], ones))
-    for step in _STEPS if (best < _NO_POLE).any() else ():
-        centre, middle, free = best, least, best < _NO_POLE
-        # Near an exact bend the misfit is a parabola, and its logarithm a cusp.
-        left, right = (
-            np.exp(np.minimum(2 * (consider(centre + s * free) - middle) / len(margins), 50))
-            for s in (-step, step)
-        )
-        consider(
-            centre + free * step * np.clip((left - right) / np.maximum(2 * (left + right - 2), 1e-9), -2, 2)
-        )
-    return bends_of(best)
+        search.consider(np.array([[_NO_POLE], [_NO_POLE], [width]]))
+    search.refine(slice(2, 3))
+    return search.bends(search.best)
+
+
+def _is_worth_bending(margins: Array, misfit: Misfit) -> bool:
+    """Judged on a few of the quarter of the parts that are nearest to failing."""
+    nearest = np.argsort(-margins.max(axis=0) / (margins.std(axis=0) + 1e-300))[: margins.shape[1] // 4]
+    some = margins[:, nearest[:: len(nearest) // _TRIAL_PARTS + 1]]
+    straight, bent = (
+        np.mean(misfit(values) / (values.var(axis=0) + 1e-300))
+        for values in (Bends.none(some)(some), best_bends(some, misfit)(some))
+    )
+    return bool(bent <= _WORTH * straight)
+
+
+class _Search:
+    """The best settings so far, shape (3, p): the logarithms for the low pole, the high one, and the width."""
+
+    def __init__(self, margins: Array, misfit: Misfit) -> None:
+        self._margins, self._misfit = margins, misfit
+        self._lows, self._highs = np.minimum(margins.min(axis=0), 0), np.maximum(margins.max(axis=0), 0)
+        self._spans, middles = np.maximum(self._highs - self._lows, 1e-290), np.median(margins, axis=0)
+        self._gaps = np.maximum([middles - self._lows, self._highs - middles], 1e-12 * self._spans)
+        # Equal values count once, or a pole next to a plateau would be infinitely likely.
+        self._ordered = np.sort(margins, axis=0)
+        self._distinct = np.diff(self._ordered, axis=0, prepend=-np.inf) > 0
+        self.best = np.tile([[_NO_POLE], [_NO_POLE], [np.inf]], margins.shape[1])
+        self._least = self._costs(self.best)
+
+    def bends(self, settings: Array) -> Bends:
+        below, above = np.where(settings[:2] < _NO_POLE, self._gaps, self._spans) * np.exp(settings[:2])
+        room = 1 + 1e-12
+        return Bends(below - room * self._lows, above + room * self._highs, self._spans * np.exp(settings[2]))
+
+    def consider(self, settings: Array) -> Array:
+        costs = self._costs(settings)
+        self.best = np.where(costs < self._least, settings, self.best)
+        self._least = np.minimum(costs, self._least)
+        return costs
+
+    def refine(self, rows: slice) -> None:
+        """By parabolas through the misfit, whose logarithm has a cusp at an exact bend."""
+        free = np.zeros(self.best.shape, dtype=bool)
+        free[rows] = self.best[rows] < _NO_POLE
+        for step in _STEPS if free.any() else ():
+            centre, middle = self.best, self._least
+            rises = np.array([self.consider(centre + move * free) - middle for move in (-step, step)])
+            left, right = np.exp(np.minimum(2 * rises / len(self._margins), 50))
+            vertex = (left - right) / np.maximum(2 * (left + right - 2), 1e-9)
+            self.consider(centre + free * step * np.clip(vertex, -2, 2))
+
+    def _costs(self, settings: Array) -> Array:
+        """Minus the log likelihood."""
+        bends = self.bends(settings)
+        log_slope = np.average(bends.log_slopes(self._ordered), axis=0, weights=self._distinct)
+        log_misfit = np.log(self._misfit(bends(self._margins)) + 1e-300)
+        return len(self._margins) * (log_misfit / 2 - log_slope) + _GAIN * (settings < _NO_POLE).sum(axis=0)

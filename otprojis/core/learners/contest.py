@@ -22,9 +22,10 @@ LEARNERS: tuple[Learner, ...] = (
     learn_kriging,
     learn_turned_kriging,
 )
-_GROWTH = 1.4  # of the history, before a learner that lost tries again
-_CLOSE = 1.25  # a learner within this factor of the best noise tries each time
-_OUTCLASSED = 4.0  # beyond this factor it waits twice as long
+_GROWTH = 1.4  # of the history, before a learner tries again: to the power of the contests that it has lost
+_CLOSE = 1.25  # a learner within this factor of the best noise tries each time, while that is quick
+_QUICK_SIZE = 500  # of the history
+_MOST_LOSSES = 3  # that count
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class _Attempt:
     size: int = 0  # of the history
     noise: float = np.inf
     memory: Any = None
+    losses: int = 0  # in a row
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +54,12 @@ class Contest:
                 attempts[learner] = _Attempt(memory=last.memory)
                 continue
             surrogate = calibrate(fit, lessons)
-            attempts[learner] = _Attempt(size, surrogate.noise, fit.memory)
-            best = surrogate if best is None or surrogate.noise < best.noise else best
+            won = best is None or surrogate.noise < best.noise
+            attempts[learner] = _Attempt(size, surrogate.noise, fit.memory, 0 if won else last.losses + 1)
+            best = surrogate if won else best
         return Contest(self.learners, attempts, best, size)
 
 
 def _is_due(last: _Attempt, size: int, noise: float) -> bool:
-    wait = _GROWTH ** (1 + (last.noise > _OUTCLASSED * noise))
-    return last.noise < _CLOSE * noise or size >= wait * last.size
+    close = last.noise < _CLOSE * noise and size < _QUICK_SIZE
+    return close or size >= _GROWTH ** min(last.losses, _MOST_LOSSES) * last.size

@@ -16,8 +16,8 @@ _BEYOND = special.ndtr(-np.maximum(np.abs(_EDGES[1:]), np.abs(_EDGES[:-1])))
 _MASSES = special.ndtr(-np.minimum(np.abs(_EDGES[1:]), np.abs(_EDGES[:-1]))) - _BEYOND
 # How far each rung's mean lies on the way from a sum's usual value to the event, and its share of the draws.
 _RUNGS, _SHARES = np.array([1.0, 0.88, 0.7, 0.45]), np.array([0.5, 0.25, 0.13, 0.08])
-_HALVINGS = 11  # of the range of a tilt's logarithm, to within 1%
-_LOG_TILTS = (-8.0, 8.0)  # the curves are depths, whose tilt is about the reliability index
+_HALVINGS = 8  # of the range of a tilt's logarithm, to within 2%
+_LOG_TILTS = (-5.0, 5.0)  # the curves are depths, whose tilt is about the reliability index
 _NEGLIGIBLE = 1e-5  # a share of the draws
 _COORDINATES = 15_000_000  # 120 MB of candidates
 
