@@ -101,6 +101,7 @@ class Table:
 WRONG_OUTPUTS = {
     "too long": {"func": lambda x: [1, 2]},
     "a number": {"func": lambda x: 1.0},
+    "an array of no dimension": {"func": lambda x: np.array(1.0)},
     "a text": {"func": lambda x: ["1.0 MPa"]},
     "sometimes nothing": {"func": lambda x: None if x[1] > 1.5 else [1.0]},
     "flat": {"func_sample": lambda x: np.ones(len(x))},
@@ -116,6 +117,8 @@ WRONG_OUTPUTS = {
 def test_an_output_that_cannot_be_converted_is_an_error_under_any_policy(name, policy, stage):
     if name == "a data frame":
         pytest.importorskip("pandas")
+    if name == "an array of no dimension" and ot.__version__.startswith("1.24"):
+        pytest.skip("this version of OpenTURNS crashes on it")
     function, formula = ot.PythonFunction(2, 1, **WRONG_OUTPUTS[name]), ot.SymbolicFunction(["a", "b"], ["a"])
     for whole in (function, function + formula):
         with (

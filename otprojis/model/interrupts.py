@@ -114,7 +114,11 @@ def _is_conversion(error: BaseException, entered: bool) -> bool:
     if foreign:
         return isinstance(error, Exception) and foreign[0].f_code.co_name in _READERS
     # OpenTURNS raised it. Its own functions report their numerical failures by RuntimeError.
-    refused = entered and isinstance(error, TypeError | ValueError) and not is_unreadable_formula(error)
+    refused = (
+        entered
+        and isinstance(error, TypeError | ValueError | IndexError)
+        and not is_unreadable_formula(error)
+    )
     return refused or isinstance(error, SystemError)
 
 
