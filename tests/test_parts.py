@@ -198,6 +198,10 @@ def wide(size):
 def test_too_many_parts_are_refused():
     with pytest.raises(ValueError, match="more than 50,000 parts"):
         LimitState.from_event(ExceedanceEvent(wide(MAX_PARTS + 1), ot.Greater(), 1.0))
+    with pytest.raises(ValueError, match="more than 50,000 parts"):
+        LimitState.from_event(
+            ot.UnionEvent([ot.ThresholdEvent(wide(1), ot.Greater(), 1.0)] * (MAX_PARTS + 1))
+        )
 
 
 def line(vertices=5):

@@ -1,12 +1,15 @@
 """Two models are never taken for one, and every call to each is counted."""
 
 import copy
+import gc
 import pickle
 import sys
 import threading
+import weakref
 from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from operator import attrgetter, methodcaller
 
 import numpy as np
 import openturns as ot
@@ -17,6 +20,8 @@ from modelling import count, draw, evaluator, output, spied
 
 import otprojis
 from otprojis.core.batch import Stopped
+from otprojis.model.compat import python_model
+from otprojis.model.events.sameness import content_key
 from otprojis.model.lending import shared_python_models
 from otprojis.model.limit_state import LimitState
 
@@ -124,7 +129,62 @@ def locked(lock, index, x):
         return [x[index]]
 
 
+class Law(ot.PythonDistribution):
+    def __init__(self, index):
+        super().__init__(1)
+        self.index = index
+
+    def computeCDF(self, x):
+        return self.index
+
+    def getRange(self):
+        return ot.Interval(0, 1)
+
+    def __getstate__(self):
+        return {}
+
+    def __deepcopy__(self, memo):
+        return Law(self.index)
+
+
+class Registered:
+    indices = weakref.WeakKeyDictionary()
+
+    def __init__(self, index):
+        self.indices[self] = index
+
+    def __call__(self, x):
+        return [x[self.indices[self]]]
+
+
+def holding(held, index_of):
+    return ot.PythonFunction(2, 1, partial(picked, held, index_of))
+
+
+def picked(held, index_of, x):
+    return [x[int(index_of(held))]]
+
+
+def tagged(held, index):
+    held.tag = index
+    return held
+
+
+def with_slope(slope):
+    function = ot.SymbolicFunction("x", "x")
+    function.setGradient(ot.ConstantGradient(ot.Matrix([[slope]])))
+    return function
+
+
+def slope_of(function):
+    return function.gradient([0.0])[0, 0]
+
+
 SOLVERS = {
+    "a weak dictionary": lambda i: ot.PythonFunction(2, 1, Registered(i)),
+    "a law in Python": lambda i: holding(ot.Distribution(Law(i)), methodcaller("computeCDF", 0.5)),
+    "an attribute of a point": lambda i: holding(tagged(ot.Point(1), i), attrgetter("tag")),
+    "the gradient of a formula": lambda i: holding(with_slope(i), slope_of),
     "a field that is not pickled": lambda i: ot.PythonFunction(2, 1, Forgetful(i)),
     "a private slot": lambda i: ot.PythonFunction(2, 1, Slotted(i).solve),
     "a slot of the function": lambda i: ot.Function(SlottedFunction(i)),
@@ -160,6 +220,37 @@ def test_the_marginals_of_a_solver_with_state_share_it():
     assert parts_and_calls(union([function.getMarginal(0), function.getMarginal(1)]))[1] == 1
 
 
+def test_reading_marginals_keeps_no_copy_of_the_model_alive():
+    function = ot.PythonFunction(2, 2, (solver := Laden()).solve)
+    evaluation = function.getEvaluation()
+    model = python_model(evaluation)
+    references = sys.getrefcount(model)
+    assert content_key(evaluation) == content_key(function) and model._exec == solver.solve
+    gc.collect()
+    assert sys.getrefcount(model) == references
+
+
+def test_linear_functions_are_shared_only_if_all_their_numbers_agree():
+    def linear(corner):
+        return ot.LinearFunction([0, 0], [0, 0], ot.Matrix([[1, 2], [3, corner]]))
+
+    functions = [linear(4).getMarginal(1), linear(5).getMarginal(1), linear(4).getMarginal(0)]
+    assert_kept_apart(functions)
+    assert len(LimitState.from_event(union(functions)).pipeline.steps) == 2
+
+
+def test_many_formulas_are_one_step_and_keep_their_own_values():
+    many = [ot.SymbolicFunction(["y0", "y1"], [f"y0 + {i} * y1"]) for i in range(40)]
+    pair = ot.ComposedFunction(
+        ot.SymbolicFunction(["u", "v"], ["u * v"]), ot.SymbolicFunction(["a", "b"], ["b", "2"])
+    )
+    functions = [TERMS[2], *many[:20], pair, ot.SymbolicFunction(["y1", "y0"], ["y0"]), *many[20:]]
+    assert_kept_apart(functions)
+    assert len(LimitState.from_event(union(functions)).pipeline._joined.steps) == 5
+    overflowing = union([*many, ot.SymbolicFunction(["y0", "y1"], ["exp(1000 + y0)"])])
+    assert np.isinf(parts_and_calls(overflowing)[0][:, -1]).all()
+
+
 def dated(model):
     return [ot.ParametricFunction(model, [2], [float(date)]) for date in range(10)]
 
@@ -182,6 +273,12 @@ def along_a_mesh(model):
     return exceedance(ot.PointToPointConnection(peak, ot.VertexValuePointToFieldFunction(model, mesh)))
 
 
+def at_each_vertex(model):
+    mesh, basis = ot.RegularGrid(0, 1, 10), ot.Basis([ot.SymbolicFunction(["t"], ["1", "t", "0"])] * 2)
+    process = ot.FunctionalBasisProcess(ot.Normal(2), basis, mesh)
+    return ot.ProcessEvent(ot.CompositeProcess(ot.ValueFunction(model, mesh), process), ot.Interval(9, 10))
+
+
 @pytest.mark.parametrize(
     ("write", "calls"),
     [
@@ -193,6 +290,7 @@ def along_a_mesh(model):
         (lambda model: exceedance(ot.Function(first(model) * dated(model)[1]) + TERMS[0]), 2),
         (lambda model: exceedance(preprocessed(first(model))), 1),
         (along_a_mesh, 10),
+        (at_each_vertex, 10),
     ],
 )
 def test_the_count_and_the_cap_are_of_real_calls(write, calls):

@@ -12,6 +12,8 @@ def implementation(interface: Any) -> Any:
     """A copy of the object behind an OpenTURNS interface class; None if Python has no class for it."""
     if not hasattr(interface, "getImplementation"):
         return interface
+    if _is_python_evaluation(interface):  # the copy could never be freed
+        return None
     inner = interface.getImplementation()
     if hasattr(inner, "getClassName"):
         return inner
@@ -28,7 +30,15 @@ def look_into(interface: Any) -> Any:
 def python_model(evaluation: Any) -> Any:
     """The Python object that an evaluation or a field function calls directly, or None."""
     with shared_python_models() as shared:
+        if _is_python_evaluation(evaluation):
+            ot.Evaluation(evaluation).setName("")  # it is copied on writing
         return shared[0] if implementation(evaluation) is None and shared else None
+
+
+def _is_python_evaluation(interface: Any) -> bool:
+    """It is named after its Python class. That spares the text of other evaluations, which can be huge."""
+    named = isinstance(interface, ot.Evaluation) and interface.getName() != "Unnamed"
+    return named and str(interface).startswith("class=PythonEvaluation")
 
 
 def wrapped_evaluation(wrapper: Any) -> ot.Evaluation:

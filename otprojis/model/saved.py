@@ -29,6 +29,13 @@ class SavedForm:
         self._nodes = {node.get("id"): node for node in self._file}
         self._top = next(node for node in self._file if node.get("StudyLabel") == "saved")
 
+    @property
+    def holds_pickles(self) -> bool:
+        """Whether it holds Python objects other than `python_models`, known only by what they pickle."""
+        return sum(node.get("class", "").startswith("Python") for node in self._file) > len(
+            self.python_models
+        )
+
     def digest(self) -> str:
         """Of all that sets the object's values, but for the content of `python_models`."""
 

@@ -49,11 +49,7 @@ class Reader:
 
     def compare(self, vector: Vector, index: int, threshold: Threshold) -> Part:
         self._part_count += 1
-        if self._part_count > MAX_PARTS:
-            raise ValueError(
-                f"The event has more than {MAX_PARTS:,} parts, which is the limit; a component that is "
-                "bounded on both sides counts as two. Return fewer outputs, such as the largest of each zone."
-            )
+        check_part_count(self._part_count)
         column = self.builder.output(vector.source, index)
         if self.origins.get(column, (None,))[0] is None:
             self.origins[column] = (vector.function, index)
@@ -99,6 +95,14 @@ class Reader:
         binding = np.argwhere((finite != 0) & (ends != [-np.inf, np.inf]))[: MAX_PARTS + 1].tolist()
         bounds = [(i, Threshold(float(ends[i, end]), "<=" if end else ">=")) for i, end in binding]
         return self.bound(vector, len(ends), bounds)
+
+
+def check_part_count(count: int) -> None:
+    if count > MAX_PARTS:
+        raise ValueError(
+            f"The event has more than {MAX_PARTS:,} parts, which is the limit; a component that is "
+            "bounded on both sides counts as two. Return fewer outputs, such as the largest of each zone."
+        )
 
 
 def read_threshold(operator: ot.ComparisonOperator, value: float) -> Threshold:

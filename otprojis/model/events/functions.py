@@ -53,10 +53,15 @@ def leaves(function: Any) -> list[Leaf]:
         return leaves(wrapped_evaluation(inner))
     if isinstance(inner, ot.ParametricEvaluation):
         return [replace(leaf, frozen=True) for leaf in leaves(inner.getFunction())]
-    if isinstance(inner, ot.VertexValuePointToFieldFunction):
+    if isinstance(inner, ot.VertexValuePointToFieldFunction | ot.VertexValueFunction | ot.ValueFunction):
         vertices = inner.getOutputMesh().getVerticesNumber()
-        found = leaves(inner.getFunction())
-        return [replace(leaf, times=vertices, frozen=True) if leaf.is_python else leaf for leaf in found]
+        dated = isinstance(inner, ot.VertexValuePointToFieldFunction)
+        return [
+            replace(leaf, times=leaf.times * vertices, frozen=leaf.frozen or dated)
+            if leaf.is_python
+            else leaf
+            for leaf in leaves(inner.getFunction())
+        ]
     if hasattr(inner, "getFunctionsCollection"):
         return [leaf for term in inner.getFunctionsCollection() for leaf in leaves(term)]
     if isinstance(inner, _SEALED) and ("Python" in (text := repr(inner)) or "Parametric" in text):

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from ...core.arrays import Array, Indices
 from ..compat import look_into, wrapped_evaluation
 from ..interrupts import call_guarded
 from ..lending import shared_python_models
+from .formulas import joined_formulas, lenient_formula
 from .functions import Leaf, field_steps, following, leaves
 from .sameness import content_key
 
@@ -36,11 +37,14 @@ class Source:
         return column
 
 
+Step = tuple[Callable[[Any], Any], Source]  # a function, and its argument
+
+
 @dataclass(frozen=True, eq=False)
 class Pipeline:
     """From physical points to the outputs that the event tests. It can be sent to a worker."""
 
-    steps: tuple[tuple[Callable[[Any], Any], Source], ...]
+    steps: tuple[Step, ...]
     outputs: tuple[Source, ...]  # one column each
     extras: tuple[Source, ...] = ()  # more columns, that are only kept for the user
 
@@ -50,7 +54,8 @@ class Pipeline:
 
     def __call__(self, points: Array) -> Array:
         """Shape (n, width). A row holds NaN only if its run has failed."""
-        values = self._run({0: ot.Sample(np.ascontiguousarray(points))}, range(1, len(self.steps) + 1))
+        whole = self._joined or self
+        values = whole._run({0: ot.Sample(np.ascontiguousarray(points))}, range(1, len(whole.steps) + 1))
         extras = values[:, len(self.outputs) :]
         extras[np.isnan(extras)] = _MISSING
         return values
@@ -85,13 +90,32 @@ class Pipeline:
                 results[step] = call_guarded(function, argument)
             except RuntimeError:
                 feeds_another = any(later.step == step for _, later in self.steps)
-                if feeds_another or (lenient := _lenient_formula(function)) is None:
+                if feeds_another or (lenient := lenient_formula(function)) is None:
                     raise
                 results[step] = lenient(argument)
         values = np.empty((size, self.width))
         for step, (places, columns) in self._gathering.items():
             values[:, places] = np.asarray(as_table(results[step]))[:, columns]
         return values
+
+    @cached_property
+    def _joined(self) -> "Pipeline | None":
+        """The same columns, with many last formulas as one step, so that a batch does not loop over them."""
+        feeding = {source.step for _, source in self.steps}
+        joined = joined_formulas({i: step for i, step in enumerate(self.steps, 1) if i not in feeding})
+        if not joined:
+            return None
+        steps: list[Step] = []
+        places = {0: (0, 0)}  # by old step: the new one, and its first column there
+        numbers: dict[int, int] = {}  # of the new steps, by the id of their function
+        for number, (function, source) in enumerate(self.steps, 1):
+            function, first = joined.get(number, (function, 0))
+            if not first:
+                steps.append((function, replace(source, step=places[source.step][0])))
+                numbers[id(function)] = len(steps)
+            places[number] = numbers[id(function)], first
+        moved = [(*places[source.step], source.column) for source in self.outputs + self.extras]
+        return Pipeline(tuple(steps), tuple(Source(step, (first + column,)) for step, first, column in moved))
 
     @cached_property
     def _gathering(self) -> dict[int, Indices]:
@@ -126,24 +150,11 @@ def as_table(values: Any) -> Any:
     return np.array([np.ravel(values[i]) for i in range(values.getSize())])
 
 
-def _lenient_formula(function: Any) -> Any:
-    """A copy of a formula that returns infinities and NaN, where the original rejects the sample."""
-    formula = look_into(function.getEvaluation() if isinstance(function, ot.Function) else function)
-    if not isinstance(formula, ot.SymbolicEvaluation) or ":=" in str(formulas := formula.getFormulas()):
-        return None
-    # Built anew: changing the setting on a copy leaves its parser reading the original's variables.
-    lenient = ot.SymbolicEvaluation(
-        formula.getInputVariablesNames(), formula.getOutputVariablesNames(), formulas
-    )
-    lenient.setCheckOutput(False)
-    return lenient
-
-
 class PipelineBuilder:
     def __init__(self, share: bool) -> None:
         """Without `share`, functions are kept whole and never compared."""
         self._share = share
-        self._steps: list[tuple[Callable[[Any], Any], Source]] = []
+        self._steps: list[Step] = []
         self._known: dict[Hashable, Source] = {}
         self._outputs: dict[Source, int] = {}
 

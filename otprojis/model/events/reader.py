@@ -9,7 +9,7 @@ import openturns as ot
 from ..compat import implementation, look_into, python_model, right_function
 from .comparisons import Comparisons
 from .conditions import NON_NEGATIVE, Condition, Junction, Part, Threshold, all_of, any_of
-from .domains import MAX_PARTS, Reader, Vector, interval_bounds, read_threshold
+from .domains import MAX_PARTS, Reader, Vector, check_part_count, interval_bounds, read_threshold
 from .exceedance import OrderStatistic
 from .fields import AtVertices, Expansion
 from .pipeline import Pipeline, Source
@@ -31,7 +31,8 @@ class EventReader(Reader):
     def read(self, event: Any) -> Condition:
         inner = implementation(event)  # None for a threshold event
         if isinstance(inner, ot.UnionEvent | ot.IntersectionEvent):
-            events = list(inner.getEventCollection())
+            check_part_count(len(collection := inner.getEventCollection()))
+            events = list(collection)
             members = [self.read(member) for member in events]
             join = any_of if isinstance(inner, ot.UnionEvent) else all_of
             return join(members, list(map(self._name, events, members)))

@@ -9,6 +9,7 @@ import hashlib
 import pickle
 import sys
 import types
+import weakref
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ...core.arrays import Array
 from ..compat import look_into, python_model, wrapped_evaluation
 from ..saved import SavedForm
 
@@ -40,9 +42,8 @@ def content_key(function: Any) -> Hashable:
         texts = inner.getInputVariablesNames(), inner.getOutputVariablesNames(), inner.getFormulas()
         return tuple(map(tuple, texts))
     if isinstance(inner, ot.LinearEvaluation):
-        return _digest(
-            [np.array(part) for part in (inner.getCenter(), inner.getConstant(), inner.getLinear())]
-        )
+        shifts = (np.array(point).tobytes() for point in (inner.getCenter(), inner.getConstant()))
+        return *shifts, _Matrix(np.asarray(inner.getLinear()))
     if isinstance(inner, ot.ParametricEvaluation):
         frozen = tuple(inner.getParametersPositions()), np.array(inner.getParameter()).tobytes()
         return content_key(inner.getFunction()), tuple(inner.getInputPositions()), frozen
@@ -71,12 +72,28 @@ class _Identity:
         return id(self.held)
 
 
+@dataclass(frozen=True, eq=False)
+class _Matrix:
+    """Copies of a function share the memory of its matrix, which then need not be read."""
+
+    values: Array
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Matrix) and (
+            self.values.__array_interface__ == other.values.__array_interface__
+            or np.array_equal(self.values, other.values)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.values[:1].tobytes(), self.values[:, :1].tobytes()))
+
+
 def _saved_key(persistent: Any) -> Hashable:
     """With its text as well, in case a class does not save all that it holds."""
     form = SavedForm(persistent)
     text = repr(persistent)
-    if "PythonEvaluation" in text and not form.python_models:  # a class that saves itself in its own way
-        raise pickle.PicklingError("a model was not seen")
+    if form.holds_pickles or ("PythonEvaluation" in text and not form.python_models):
+        raise pickle.PicklingError("a Python object saves itself in its own way, or not at all")
     return form.digest(), _digest(text), tuple(map(model_key, form.python_models))
 
 
@@ -98,17 +115,17 @@ class _Reader(pickle.Pickler):
             return NotImplemented
         if isinstance(held, types.MethodType):
             return tuple, ((held.__func__, held.__self__),)
-        if isinstance(held, ot.Function | ot.Evaluation):
-            return self._left_to(content_key(held))
-        if isinstance(held, ot.PersistentObject | ot.InterfaceObject):
-            return self._left_to(_saved_key(held))
-        kind: type = type(held)
         if isinstance(held, type | types.FunctionType | types.ModuleType):
             return self._left_to(_Identity(held))
+        kind: type = type(held)
         base: Any = _known_base(kind)
-        if base is kind:
-            return NotImplemented
-        if base not in _PLAIN_BASES:
+        is_openturns = isinstance(held, ot.PersistentObject | ot.InterfaceObject)
+        if is_openturns or base is kind:
+            self.keys.append(_digest(added) if (added := _added_attributes(held)) else None)
+            if isinstance(held, ot.Function | ot.Evaluation):
+                return self._left_to((content_key(held), _digest(repr(held))))
+            return self._left_to(_saved_key(held)) if is_openturns else NotImplemented
+        if base not in _PLAIN_BASES or _is_weak_key(held):
             return self._left_to(_Identity(held))
         slots = {name: getattr(held, name, ...) for name in copyreg._slotnames(kind)}  # type: ignore[attr-defined]
         state = getattr(held, "__dict__", None), slots, None if base is object else base(held)
@@ -117,6 +134,17 @@ class _Reader(pickle.Pickler):
     def _left_to(self, key: Hashable) -> Any:
         self.keys.append(key)
         return tuple, ((..., len(self.keys)),)
+
+
+def _added_attributes(held: Any) -> dict[str, Any]:
+    """The public attributes of a package's object. A user may have set some that its pickle leaves out."""
+    attributes = getattr(held, "__dict__", {})
+    return {name: value for name, value in attributes.items() if name != "this" and not name.startswith("_")}
+
+
+def _is_weak_key(held: Any) -> bool:
+    """Whether a `WeakKeyDictionary` may keep part of its state, as some descriptors do."""
+    return any(reference.__callback__ is not None for reference in weakref.getweakrefs(held))
 
 
 def _known_base(kind: type) -> type | None:
