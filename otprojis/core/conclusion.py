@@ -86,9 +86,10 @@ def _with_surrogate(
     if (imagination := Imagination.of(checker, outcome.estimate, doubt, rng)) is None:
         return outcome
     failures, parts = imagination.failures(rng)
-    if checker.surrogate.directions is None:
-        law = imagination.law(failures, rng)
-        outcome = replace(outcome, law=law, directions=law.directions[:_LEADING_DIRECTIONS])
+    if law := imagination.law(failures, rng):
+        directions = checker.surrogate.directions
+        directions = law.directions[:_LEADING_DIRECTIONS] if directions is None else directions
+        outcome = replace(outcome, law=law, directions=directions)
     checks, margins = tally.checked()
     every = np.append(history.margins[history.counts > 0], margins)
     if effective_size(outcome.failures.log_weights) * doubt**2 > 1 or not np.isfinite(every).all():

@@ -4,28 +4,27 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import cluster
 
 from .analysis.sums import group_weights, select, shares
 from .arrays import Array, Indices, Rng
 from .checking import Checker, Outlook
 from .history import History
+from .laws import clusters
 from .laws.mixture import SubspaceMixture
-from .learners.lessons import combined
-from .learners.subspace.fitting import span
+from .learners.lessons import FEW_INPUTS, combined
 from .learners.surrogate import Surrogate
 from .outcome import Weighted
-from .weights import log_sum, normalised, resample, thinned
+from .weights import log_sum, resample, thinned
 
 _SIZES = (2000, 20_000)  # of the failure points: their own noise stays below the surrogate's doubt
 _COORDINATES = 2_000_000  # of those, 16 MB in a saved result
 _LEAST_SIZE = 500  # however many the inputs are
-_MOST_CANDIDATES = 4  # times a source's least draw, so that this takes less time than the run
+_MOST_CANDIDATES = 100_000  # so that this takes less time than the run
 _OUTPUT_VALUES = 20_000_000  # candidates times parts, at once
 _NEIGHBOURS = 10  # real points that judge the tail curve at a level
 _SHARED_ERROR = 0.5  # of their scatter, that may be common to all points of that level
 _CHECKED_SPAN = 2.0  # in log probability: how far from the event its checks still hold the curve
-_POINTS_PER_CENTRE = 25  # of a law fitted to imagined failures
+_POOR_VARIANCE = 30  # of a draw from a source's law, above which clusters make a better one
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,7 @@ class Imagination:
         """None if no candidate fails."""
         size = min(np.clip(2 / doubt**2, *_SIZES), max(_COORDINATES / checker.dimension, _LEAST_SIZE))
         least, most = checker.source.sizes
-        candidates = min(least * np.clip(size * checker.trial.variance, 1, _MOST_CANDIDATES), most)
+        candidates = np.clip(least * size * checker.trial.variance, least, min(_MOST_CANDIDATES, most))
         outlook = Outlook.of(checker.source, checker.surrogate, int(candidates), rng)
         found = cls(checker, outlook, rng.standard_normal(len(outlook.depths)), estimate, doubt, int(size))
         return found if len(found._failing) else None
@@ -82,24 +81,20 @@ class Imagination:
         margins = replace(pool, values=np.clip(values, seen.min(), seen.max()), log_weights=log_weights)
         return margins, self._tail_errors(margins, pairs)
 
-    def law(self, failures: Weighted, rng: Rng) -> SubspaceMixture:
-        """Unit normal laws on the surrogate's design points, or else on clusters of its `failures`."""
-        dimension = self.checker.dimension
-        if self._surrogate.fit.planes is not None:
-            normals, distances, _ = self._surrogate.edges()
-            nearest = np.argsort(distances)[: 2 * _COORDINATES // dimension]
-            distances = np.maximum(distances[nearest], 0)
-            centres, log_masses = np.hypot(distances, 1)[:, None] * normals[nearest], -(distances**2) / 2
-        else:
-            points = failures.values[resample(shares(failures), len(failures.values), rng)]
-            count = int(np.clip(len(np.unique(failures.groups)) / _POINTS_PER_CENTRE, 1, 4 * dimension))
-            centres = cluster.vq.kmeans(points, points[rng.permutation(len(points))[:count]], thresh=1e-2)[0]
-            log_masses = np.log(np.bincount(cluster.vq.vq(points, centres)[0], minlength=len(centres)) + 1)
-        masses = normalised(log_masses)
-        centres, masses = centres[masses > 1e-9], masses[masses > 1e-9]
-        directions = span(np.sqrt(masses)[:, None] * centres, 1e-6)
-        means = np.pad(centres @ directions.T, ((0, 0), (0, int(len(directions) < dimension))))
-        return SubspaceMixture(directions, np.log(masses / masses.sum()), means, np.eye(means.shape[1])[None])
+    def law(self, failures: Weighted, rng: Rng) -> SubspaceMixture | None:
+        """On the surrogate's design points or its `failures`; None if the source's own law serves."""
+        trial = self.checker.trial
+        if trial.log_ratios is not None and (
+            trial.plain_variance < _POOR_VARIANCE or self.checker.dimension > FEW_INPUTS
+        ):
+            return None
+        if self._surrogate.fit.planes is None or self._surrogate.directions is not None:
+            rows = resample(shares(failures), max(len(failures.values), 3), rng)
+            return clusters.clustered(failures.values[rows], rng)
+        normals, distances, _ = self._surrogate.edges()
+        nearest = np.argsort(distances)[: 2 * _COORDINATES // self.checker.dimension]
+        distances = np.maximum(distances[nearest], 0)
+        return clusters.around(np.hypot(distances, 1)[:, None] * normals[nearest], -(distances**2) / 2)
 
     @property
     def _surrogate(self) -> Surrogate:

@@ -95,7 +95,7 @@ def _is_worth_bending(margins: Array, misfit: Misfit) -> bool:
 
 
 class _Search:
-    """The best settings so far, shape (3, p): the logarithms for the low pole, the high one, and the width."""
+    """The best settings so far, shape (3, p): the logs for the low pole, the high one, and the width."""
 
     def __init__(self, margins: Array, misfit: Misfit) -> None:
         self._margins, self._misfit = margins, misfit

@@ -71,7 +71,7 @@ class Fit:
     held_out: tuple[Array, Array]  # what `predict` would give at each of them without it
     memory: Any = None  # where the learner's next fit starts from
     planes: tuple[Array, Array] | None = None  # unit normals and distances, if the event is a union of these
-    # If the event is a union of sums: the curves (p, d, g) that add up to the depths, at g values of an input.
+    # If the event is a union of sums: curves (p, d, g) that add up to the depths, at g values of an input.
     curves: Callable[[Array], Array] | None = None
     error: float | None = None  # over all points, in normal scores, if the learner has a measure of its own
 

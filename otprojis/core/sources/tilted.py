@@ -24,7 +24,7 @@ _COORDINATES = 15_000_000  # 120 MB of candidates
 
 @dataclass(frozen=True, eq=False)
 class Tilted:
-    """A mixture of the input law and of products of it with ``exp(tilt * sum)``, one for each part and rung."""
+    """A mixture of the input law, and of it times ``exp(tilt * sum)`` for each part and rung."""
 
     log_ratios: Array  # (c, d, cells), of each input's law in each component, to its own
     shares: Array  # (c,)

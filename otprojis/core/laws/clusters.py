@@ -1,0 +1,54 @@
+"""Mixtures of many round normal laws, for failures that spread over too many directions for a fitted shape."""
+
+import numpy as np
+from scipy.cluster import vq
+
+from ..arrays import Array, Rng, squared_norms
+from ..weights import log_sum, normalised
+from .mixture import SubspaceMixture
+
+_POINTS_PER_CENTRE = 8
+_CENTRES_PER_INPUT = (0, 1.5, 10)  # that are tried, beside a single one
+_MOST_CENTRES = 150
+_PASSES = 5  # of k-means
+_NEGLIGIBLE = 1e-9  # a mass
+
+
+def around(centres: Array, log_masses: Array, deviation: float = 1.0) -> SubspaceMixture:
+    """On the span of the centres, leading direction first."""
+    masses = normalised(log_masses)
+    centres, masses = centres[masses > _NEGLIGIBLE], masses[masses > _NEGLIGIBLE]
+    _, lengths, directions = np.linalg.svd(np.sqrt(masses)[:, None] * centres, full_matrices=False)
+    directions = directions[lengths >= 1e-6 * lengths[0]]
+    if (rank := len(directions)) == centres.shape[1]:
+        return SubspaceMixture(
+            directions, np.log(masses), centres @ directions.T, deviation * np.eye(rank)[None]
+        )
+    # Across the span, the same deviation moves the normal score of the distance.
+    across = (deviation - 1) * np.sqrt(2 * (centres.shape[1] - rank))
+    means = np.column_stack([centres @ directions.T, np.full(len(centres), across)])
+    return SubspaceMixture(directions, np.log(masses), means, deviation * np.eye(rank + 1)[None])
+
+
+def clustered(points: Array, rng: Rng) -> SubspaceMixture:
+    """For evenly weighted failure points, with the number of centres that suits a held-out third best."""
+    fitted, held = np.split(points, [2 * len(points) // 3])
+    most = max(min(len(np.unique(fitted[:, 0])) // _POINTS_PER_CENTRE, _MOST_CENTRES), 1)
+    counts = np.unique(np.clip(np.multiply(_CENTRES_PER_INPUT, points.shape[1]).astype(int), 1, most))
+    best = min(counts, key=lambda count: log_sum(-_k_means(fitted, count, rng).log_ratio(held)))
+    return _k_means(points, best, rng)
+
+
+def _k_means(points: Array, count: int, rng: Rng) -> SubspaceMixture:
+    centres, gaps = [], np.ones(len(points))
+    for _ in range(count):  # far from each other, so that no mode is passed over
+        centres.append(points[rng.choice(len(points), p=normalised(4 * np.log(gaps + 1e-9)))])
+        squares = squared_norms(points - centres[-1])
+        gaps = np.minimum(gaps, squares) if len(centres) > 1 else squares
+    means = np.array(centres)
+    for _ in range(_PASSES):
+        labels = np.unique(vq.vq(points, means)[0], return_inverse=True)[1]
+        members = labels == np.arange(labels.max() + 1)[:, None]
+        means = members @ points / members.sum(axis=1)[:, None]
+    deviation = max(float((points - means[labels]).std()), 1.0)  # a narrower law has wild weights
+    return around(means, np.log(members.sum(axis=1)), deviation)
