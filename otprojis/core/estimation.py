@@ -14,9 +14,9 @@ from .tally import Tally
 
 # At this rate, a 5% error would take over ten million calls.
 _HOPELESS_CALLS, _HOPELESS_SIZE = 200_000, 5
-_BATCH_COORDINATES = 8_000_000  # 64 MB of points in one batch
+_BATCH_VALUES = 12_000_000  # 100 MB of points and parts in one batch
 _LEAST_BATCH = 5
-_BATCH_CALLS = 50_000  # the same concern with few inputs, where screening takes the memory
+_LEAST_VALUES = 40  # for each call: with few inputs, the sums and the weights take the memory
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class StoppingRule:
         needed = tally.price.calls(self.allowed_error(tally.estimate))
         return max(needed / tally.count, MIN_EFFECTIVE_SIZE / max(tally.effective_size, 1e-9))
 
-    def next_calls(self, tally: Tally, dimension: int) -> int:
+    def next_calls(self, tally: Tally) -> int:
         """The size of the next batch: few large ones keep a cluster busy, small ones do not overshoot."""
         calls = self.block_size
         if self.group_blocks:
@@ -55,9 +55,8 @@ class StoppingRule:
                 # The shortfall is itself uncertain, so a large one is approached in two steps.
                 growth = min(self.shortfall(tally) - 1, 3.0)
                 wanted = tally.calls * max(growth * 0.8, min(growth, 0.2), 0.05)
-            calls = int(
-                np.ceil(np.clip(wanted, _LEAST_BATCH, min(_BATCH_COORDINATES // dimension, _BATCH_CALLS)))
-            )
+            most = _BATCH_VALUES / max(tally.values_per_call, _LEAST_VALUES)
+            calls = int(np.ceil(np.clip(wanted, _LEAST_BATCH, most)))
             if tally.foreseen.least:
                 calls = -(-calls // self.block_size) * self.block_size
         return min(calls, self.max_calls - tally.calls)
@@ -75,7 +74,7 @@ def estimate(sampler: Sampler, tally: Tally, rule: StoppingRule, model: Model, r
                 raise Stopped("the maximum outer sampling was reached")
             return
         # With no call left, asking for one lets the model replay a record or name the limit.
-        calls = max(1, min(rule.next_calls(tally, model.dimension), model.remaining_calls))
+        calls = max(1, min(rule.next_calls(tally), model.remaining_calls))
         # A stream for each batch, or a recorded one larger than asked for would share numbers with the next.
         try:
             tally.add(sampler.run(model, calls, np.random.default_rng(rng.integers(2**63))))

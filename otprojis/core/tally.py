@@ -24,6 +24,7 @@ class Tally:
         self.count = 0
         self.calls = 0
         self.checks = 0  # the trials that corrected a surrogate
+        self.values_per_call = float(dimension)  # that a batch holds: coordinates and parts
         self.batches: list[Batch] = []  # the first ones, while they fit in memory
         self._integrand = integrand
         self._log_unit: float | None = None
@@ -163,6 +164,7 @@ class Tally:
         batch, groups = trials.batch, trials.trial[hits] + self.count
         dimension = batch.draw.points.shape[1]
         parts = np.empty((len(batch.margins), 0)) if batch.parts is None else batch.parts
+        self.values_per_call = (dimension + parts.shape[1]) * max(len(parts), 1) / trials.calls
         self._failing_outputs.append(Weighted(batch.outputs[hits], log_terms, groups, trials.count))
         if self._kept_coordinates < _KEPT_COORDINATES:
             self._failures.append(Weighted(batch.draw.points[hits], log_terms, groups, trials.count))
