@@ -191,8 +191,10 @@ def test_bad_arguments_are_refused_before_any_run(arguments, error, cause):
 @pytest.mark.parametrize("method", ["ProjectedCrossEntropy", "FORM", "ExponentialTilting"])
 def test_a_python_gradient_reaches_the_method(method):
     asked = []
-    model = ot.PythonFunction(4, 1, lambda x: [sum(x) / 2], gradient=lambda x: asked.append(x) or [[0.5]] * 4)
-    output = ot.CompositeRandomVector(model, ot.RandomVector(normal_inputs(4)))
+    model = ot.PythonFunction(
+        25, 1, lambda x: [sum(x) / 5], gradient=lambda x: asked.append(x) or [[0.2]] * 25
+    )
+    output = ot.CompositeRandomVector(model, ot.RandomVector(normal_inputs(25)))
     (row,) = otprojis.compare(ot.ThresholdEvent(output, ot.Greater(), 2.5), [method]).getRows()
     assert_right(row)
     assert len(asked) > 1

@@ -42,8 +42,8 @@ def test_standard_deviation():
 
 def test_a_loose_target_is_not_met_by_a_handful_of_points():
     result = solve(plane(5, 4).event(), MaximumCoefficientOfVariation=0.9, BlockSize=1)
-    assert result.getOuterSampling() >= 20
-    assert_right(result, TRUTH)
+    assert result.getOuterSampling() >= 20 and result.isTrusted()
+    assert abs(result.getProbabilityEstimate() - TRUTH) < 4 * result.getStandardDeviation() < 0.7 * TRUTH
 
 
 def test_blocks_without_a_target():

@@ -139,8 +139,8 @@ class _Run:
         self._settings = settings = algorithm._settings
         self._rule = settings.stopping_rule()
         self._bar = ProgressBar(settings.show_progress)
-        self._percent = 0.0
-        self._stage, self._error = "level 1", None
+        self._percent, self._steps = 0.0, 0
+        self._stage, self._error = "learning", None
 
     def execute(self) -> tuple[Outcome, RunSummary]:
         algorithm, settings, start = self._algorithm, self._settings, time.perf_counter()
@@ -186,12 +186,12 @@ class _Run:
         )
 
     def _report(self, stages: Stages[Any], calls: int) -> None:
-        state, tally = stages.state, stages.tally
-        self._stage = "estimating" if state.finished else f"level {len(state.levels) + 1}"
+        state, tally, self._steps = stages.state, stages.tally, self._steps + 1
+        self._stage = "estimating" if state.finished else "learning"
         self._error = tally.relative_variance**0.5 if tally.estimate else None
         self._bar.update(self._stage, calls, self._error)
-        # Nobody knows how many levels are left: the adaptation nears half way without reaching it.
-        percent = 50 * len(state.levels) / (len(state.levels) + 3)
+        # Nobody knows how many steps are left: the adaptation nears half way without reaching it.
+        percent = 50 * self._steps / (self._steps + 5)
         if tally.count:
             done = max(1 / self._rule.shortfall(tally), tally.calls / self._rule.max_calls)
             percent = 50 + 50 * min(done, 1.0)

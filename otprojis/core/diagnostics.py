@@ -11,6 +11,7 @@ from .weights import effective_size, log_sum, normalised
 # Below this, the estimate is too skewed for a normal interval and its variance too uncertain.
 MIN_EFFECTIVE_SIZE = 40
 _MAX_SHARE = 0.1  # of one trial in the estimate
+MAX_CHECK_SHARE = 0.2  # likewise of one check: the interval already allows for such a one going unseen
 # Weights whose tail has a larger Pareto shape converge too slowly to be of use (Vehtari et al., 2024).
 _MAX_TAIL_SHAPE = 0.7
 # A few weights can fit a heavy tail and still be too small to matter: the tail counts from this share.
@@ -35,7 +36,7 @@ def diagnose(tally: Tally, history: History, integrand: Integrand) -> list[str]:
             f"The effective sample size is {tally.effective_size:.1f}, below {MIN_EFFECTIVE_SIZE}: the "
             f"estimate and its error rest on a few points. Allow more calls, {_OR_DEFAULT}"
         )
-    if tally.largest_share > _MAX_SHARE:
+    if tally.largest_share > (MAX_CHECK_SHARE if tally.checks else _MAX_SHARE):
         found.append(
             f"One point carries {tally.largest_share:.0%} of the estimate: the auxiliary law seldom reaches "
             f"a region that matters. Ask for a smaller error, {_OR_DEFAULT}"

@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Rng
 from .batch import Model, Stopped
-from .diagnostics import MIN_EFFECTIVE_SIZE
+from .diagnostics import MAX_CHECK_SHARE, MIN_EFFECTIVE_SIZE
 from .price import BLIND_TRIALS, NOMINAL_ERROR
 from .sampler import Sampler
 from .tally import Tally
@@ -41,7 +41,8 @@ class StoppingRule:
         if tally.estimate == 0 or not self.has_target:
             return np.inf
         needed = tally.price.calls(self.allowed_error(tally.estimate))
-        return max(needed / tally.count, MIN_EFFECTIVE_SIZE / max(tally.effective_size, 1e-9))
+        heaviness = tally.largest_share / MAX_CHECK_SHARE if tally.checks else 0.0
+        return max(needed / tally.count, heaviness, MIN_EFFECTIVE_SIZE / max(tally.effective_size, 1e-9))
 
     def next_calls(self, tally: Tally) -> int:
         """The size of the next batch: few large ones keep a cluster busy, small ones do not overshoot."""

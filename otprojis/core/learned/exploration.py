@@ -42,8 +42,11 @@ def probe(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
     if len(points := points[: int(_BUDGET_SHARE * model.remaining_calls)]):
         state = throw(state, points, model)
     crashes = np.reshape(state.search.crashes, (-1, state.dimension))
-    if len(near := crashes[is_usual(crashes, index)]):
-        model.evaluate(Draw("search", near[:1]))  # as likely as the event, so for the user's policy to judge
+    if len(crashes):
+        # A crash as likely as the event is for the user's policy to judge. Far ones point toward it.
+        heading = crashes.mean(axis=0, keepdims=True)
+        near = np.vstack([crashes[is_usual(crashes, index)], index * heading / np.linalg.norm(heading)])
+        model.evaluate(Draw("search", near[:1]))
     return replace(state, search=replace(state.search, complete=True))
 
 

@@ -46,7 +46,7 @@ class _Smoother:
         smoother = cls(rows, size, means, turn, np.maximum(variances, 0), features @ turn)
         margins, likely = lessons.parts(rows), np.isin(rows, lessons.likely_rows)
         values = Bends.none(margins)(margins)[:, :: margins.shape[1] // _TUNED_PARTS + 1]
-        values /= values[likely].std(axis=0) + 1e-300
+        values /= values[likely].std(axis=0) + 1e-12
         rivals = [replace(smoother, penalty=penalty * variances[-1]) for penalty in _PENALTIES]
         errors = [np.sqrt(np.mean(rival.errors(values)[likely] ** 2)) for rival in rivals]
         return replace(rivals[np.argmin(errors)], error=min(errors))
