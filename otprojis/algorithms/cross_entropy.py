@@ -12,12 +12,12 @@ from .settings import Levelled
 
 
 class ProjectedCrossEntropy(Levelled, EventAlgorithm):
-    """The probability of a rare event, by importance sampling from a law adapted level by level.
+    """The probability of a rare event, by a surrogate that a few model calls check and correct.
 
     Parameters
     ----------
     event : openturns.RandomVector
-        A threshold, domain or interval event, or a union or intersection of such events.
+        A threshold, domain, interval or exceedance event, or a union or intersection of such events.
     factory : LearnedSubspaceFactory, ProjectedNormalFactory or VonMisesFisherNakagamiFactory, optional
         How the auxiliary law is fitted. The default, `LearnedSubspaceFactory`, needs no tuning. The others
         run the published methods as they stand, and can collapse.

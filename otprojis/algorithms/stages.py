@@ -52,7 +52,7 @@ class Stages(Generic[State]):
 
     def outcome(self) -> Outcome:
         state = replace(self.state, warnings=self._stop_warnings + self.state.warnings)
-        return conclude(
+        outcome = conclude(
             state,
             self.tally,
             self._integrand,
@@ -60,6 +60,11 @@ class Stages(Generic[State]):
             self._model.outputs_at,
             np.random.default_rng((self._seed, 2)),
         )
+        least, budget = self._strategy.least_budget(self.state), self.state.goal.budget
+        if outcome.warnings and least and least > budget:
+            advice = f"The least useful budget is about {least} points, and {budget} were allowed."
+            return replace(outcome, warnings=(*outcome.warnings, advice))
+        return outcome
 
     def _adapt(self) -> Iterator[None]:
         for state in adapt(self._strategy, self.state, self._model, self._adaptation_rng):

@@ -61,6 +61,10 @@ class Strategy(Generic[State]):
         """Take up the adaptation again if the estimation stage so far shows a poor law; else None."""
         return None
 
+    def least_budget(self, state: State) -> int | None:
+        """About the calls that a trusted result would take, if the strategy can tell."""
+        return None
+
 
 def adapt(strategy: Strategy[State], state: State, model: Model, rng: Rng) -> Iterator[State]:
     """Yield the state after each step."""

@@ -10,7 +10,7 @@ from .factory import Factory
 
 
 class LearnedSubspaceFactory(Factory):
-    """Directions learned from the model's values or gradients, and a Gaussian mixture in them.
+    """The default: a surrogate learned from the model's values or gradients, and a law on its event.
 
     Parameters
     ----------

@@ -60,7 +60,7 @@ class RunResult:
         return float(self._record.outcome.effective_size)
 
     def getAuxiliaryDistribution(self) -> Any:
-        """The last law that points were drawn from, in the standard normal space."""
+        """A law for importance sampling of the event, in the standard normal space: the last one fitted."""
         return as_distribution(self._record.outcome.law)
 
     def getThresholdPerStep(self) -> ot.Point:

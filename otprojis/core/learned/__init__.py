@@ -1,1 +1,1 @@
-"""The default adaptation: a mixture in directions that a surrogate has learned."""
+"""The default adaptation: steps that teach a surrogate until its estimate is cheap to check."""

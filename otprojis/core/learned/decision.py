@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Rng
 from ..batch import Model
 from ..laws.gaussian import is_standard
+from ..learners.lessons import FEW_INPUTS
 from ..price import splitting_price
 from ..tally import Tally
 from ..weights import effective_size
@@ -35,6 +36,9 @@ _AUDITED_COST = 3000  # a way that needs more calls misses much of the structure
 _CLIMB_COST = 1500  # about what chains take to reach a rare event
 _SURPRISE = 3  # times the calls foreseen
 _MAX_REOPENINGS = 4  # so that a run ends
+_LEAST_BUDGET = 100  # and up to two for each input, for a smooth model: a design, the probes, and checks
+_PROBES = 40  # about those that a tight budget has left out
+_LARGEST_ERROR = 0.12  # with room below the error at which the verdict turns
 _MAX_CALLS = 100_000  # of history: each step weighs all of it again
 _MAX_COORDINATES = 120_000_000  # about 1 GB of history
 
@@ -90,6 +94,14 @@ def is_disproved(state: Knowledge, tally: Tally, remaining: int) -> bool:
         return False
     lacking = tally.price.calls(state.goal.error) - tally.count
     return lacking > max(_SURPRISE * foreseen, state.spent) and remaining > foreseen
+
+
+def least_budget(state: Knowledge) -> int:
+    """What has been spent, the probes, and an estimate with the largest error that can be trusted."""
+    smooth = _LEAST_BUDGET + state.dimension + min(state.dimension, FEW_INPUTS)
+    foreseen = state.price.calls(_LARGEST_ERROR) if state.forecasts else np.inf
+    needed = state.spent + _PROBES + foreseen if foreseen < np.inf else 2 * state.spent
+    return int(round(max(smooth, needed), -1))
 
 
 def is_full(state: Knowledge, more: int = 0) -> bool:

@@ -14,7 +14,6 @@ from .knowledge import Knowledge
 from .probes import log_misses
 
 _TOLERATED_MISS = 0.03  # the chance that the probes miss a hidden mode, when a budget cuts them short
-_LEAST_BUDGET = 90  # and two for each input: a design, the probes, and checks for an error of 15%
 
 _UNRESOLVED = (
     "Far from the inputs that the levels led to, the model also fails, in a way that no auxiliary law could "
@@ -23,17 +22,10 @@ _UNRESOLVED = (
 )
 
 
-def least_budget(dimension: int) -> int:
-    return _LEAST_BUDGET + dimension + min(dimension, 20)
-
-
 def estimate(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
     warnings: tuple[str, ...] = (_UNRESOLVED,) if is_unresolved(state) else ()
     if log_misses(thrown(state), state.index).sum() > np.log(_TOLERATED_MISS):
-        warnings += (
-            f"The budget of {state.goal.budget} calls left too few to look for other ways of failing. The "
-            f"least useful budget is about {max(least_budget(state.dimension), 2 * state.spent)} calls.",
-        )
+        warnings += ("Too few calls were left to look for other ways of failing. Allow more.",)
     return replace(state, finished=True, warnings=warnings)
 
 

@@ -15,7 +15,7 @@ from ..learners.contest import Contest
 from ..learners.subspace.learner import learn_subspace
 from ..sampler import Integrand, log_indicator
 from ..tally import Tally
-from .decision import is_disproved, is_misled, may_lead, next_step
+from .decision import is_disproved, is_misled, least_budget, may_lead, next_step
 from .given import take_given
 from .inheritance import inherit, is_used_up
 from .knowledge import Knowledge, Levelling
@@ -66,6 +66,9 @@ class LearnedSubspace(Strategy[Knowledge]):
             sampler=None,
             reopenings=state.reopenings + 1,
         )
+
+    def least_budget(self, state: Knowledge) -> int:
+        return least_budget(state)
 
 
 def _revised(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
