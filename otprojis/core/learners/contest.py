@@ -30,7 +30,7 @@ _MOST_LOSSES = 3  # that count
 
 @dataclass(frozen=True)
 class _Attempt:
-    size: int = 0  # of the history
+    size: int = 0  # of the history, without the given points
     noise: float = np.inf
     memory: Any = None
     losses: int = 0  # in a row
@@ -45,7 +45,7 @@ class Contest:
 
     def held(self, lessons: Lessons, rng: Rng) -> "Contest":
         """The last winner fits again, then those that are due."""
-        attempts, size, best = dict(self.attempts), len(lessons.history), None
+        attempts, size, best = dict(self.attempts), len(lessons.history) - lessons.history.given, None
         for learner in sorted(self.learners, key=lambda learner: attempts.get(learner, _Attempt()).noise):
             last = attempts.get(learner, _Attempt())
             if best is not None and (best.exact or not _is_due(last, size, best.noise)):
@@ -57,7 +57,7 @@ class Contest:
             won = best is None or surrogate.noise < best.noise
             attempts[learner] = _Attempt(size, surrogate.noise, fit.memory, 0 if won else last.losses + 1)
             best = surrogate if won else best
-        return Contest(self.learners, attempts, best, size)
+        return Contest(self.learners, attempts, best, len(lessons.history))
 
 
 def _is_due(last: _Attempt, size: int, noise: float) -> bool:
