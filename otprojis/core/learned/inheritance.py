@@ -16,6 +16,7 @@ from ..laws.mixture import SubspaceMixture
 from ..price import Price
 from ..sampler import PlainSampler, Sampler, Trials
 from ..splitting import Splitting
+from ..tally import Tally
 from ..weights import log_sum
 from .exploration import is_missed
 from .knowledge import Forecast, Knowledge
@@ -57,7 +58,10 @@ def inherit(state: Knowledge, model: Model) -> Knowledge:
     sample = [read() for read in rounds[:_SAMPLE_ROUNDS]]
     queue = deque([*((lambda read=read: read) for read in sample), *rounds[_SAMPLE_ROUNDS:]])
     if (law := sample[0][0].draw.law) is None:
-        if (levels := _levels(sample, state.history.margins)) is not None:
+        levels = _levels(sample, state.history.margins)
+        if levels is None and len(sample) > 1:  # the last round may have been cut short
+            levels = _levels(sample[:-1], state.history.margins)
+        if levels is not None:
             sampler = Replay(queue, Splitting.on(levels))
             return replace(state, finished=True, sampler=sampler, price=Price(), levels=(*levels, 0.0))
     elif isinstance(law, SubspaceMixture) or is_standard(law):
@@ -67,13 +71,14 @@ def inherit(state: Knowledge, model: Model) -> Knowledge:
         if not _hides_a_mode(ready, batches):
             plain = PlainSampler(law, "Monte Carlo") if is_standard(law) else PlainSampler(law)
             return replace(ready, finished=True, sampler=Replay(queue, plain), levels=(0.0,))
-    return replace(state, history=_taught(state.history, chain.from_iterable(sample)))
+    return replace(state, history=_taught(state.history, chain.from_iterable(read() for read in queue)))
 
 
-def is_used_up(state: Knowledge) -> bool:
-    """Whether recorded draws have run out: checks of a surrogate are cheaper than more of them."""
-    replay = state.sampler
-    return isinstance(replay, Replay) and not replay.rounds and not isinstance(replay.then, Splitting)
+def is_outgrown(state: Knowledge, replay: Replay, tally: Tally) -> bool:
+    """Whether recorded draws have run out so far from the target that checks of a surrogate are cheaper."""
+    if replay.rounds or not state.is_event or isinstance(replay.then, Splitting):
+        return False
+    return tally.price.calls(state.goal.error) > 2 * tally.count
 
 
 def _taught(history: History, batches: Iterable[Batch]) -> History:

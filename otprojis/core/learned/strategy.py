@@ -17,7 +17,7 @@ from ..sampler import Integrand, log_indicator
 from ..tally import Tally
 from .decision import is_disproved, is_misled, least_budget, may_lead, next_step
 from .given import take_given
-from .inheritance import inherit, is_used_up
+from .inheritance import Replay, inherit, is_outgrown
 from .knowledge import Knowledge, Levelling
 from .learning import learn
 from .planning import plan
@@ -49,7 +49,10 @@ class LearnedSubspace(Strategy[Knowledge]):
         return step(state, model, rng)
 
     def reopen(self, state: Knowledge, tally: Tally, model: Model) -> Knowledge | None:
-        if not is_used_up(state) and not is_disproved(state, tally, model.remaining_calls):
+        if isinstance(state.sampler, Replay):
+            if not is_outgrown(state, state.sampler, tally):
+                return None
+        elif not is_disproved(state, tally, model.remaining_calls):
             return None
         history = state.history
         for batch in tally.batches:

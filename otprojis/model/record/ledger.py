@@ -123,8 +123,7 @@ class FileLedger(Ledger):
         taken, self._legacy = [index for index in self._legacy if index.kind != "gradient"], []
         for index in taken:
             self._unread[index.kind].remove(index)
-        kinds = [index.kind for index in taken]
-        lessons, rounds = split_stages(taken, kinds, lambda index: index.first_point, self.seed)
+        lessons, rounds = split_stages(taken, self.file, self.seed)
         if rounds and not read(rounds[-1][-1:])[0].known.all():
             lessons += rounds.pop()
         return partial(read, lessons), [partial(read, indices) for indices in rounds]

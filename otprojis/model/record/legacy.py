@@ -1,27 +1,41 @@
 """The batches of a checkpoint of format 1, sorted into what taught its run and what made its estimate."""
 
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from itertools import pairwise
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from ...core.arrays import Array
+from .checkpoint import CheckpointFile
 
-T = TypeVar("T")
+
+class Indexed(Protocol):
+    record: int
+    kind: str
+    first_point: Array
 
 
-def split_stages(
-    records: Sequence[T], kinds: Sequence[str], first_point: Callable[[T], Array], seed: int
-) -> tuple[list[T], list[list[T]]]:
-    """The records of the adaptation, and those of each round of the last estimation stage."""
-    last = max((place for place, kind in enumerate(kinds) if kind != kinds[-1]), default=-1) + 1
-    starts: list[int] = []
-    if kinds[-1:] == ["estimation"]:
-        starts = list(range(last, len(kinds)))
-    elif kinds[-1:] == ["search"]:
+T = TypeVar("T", bound=Indexed)
+
+
+def split_stages(batches: list[T], file: CheckpointFile, seed: int) -> tuple[list[T], list[list[T]]]:
+    """The batches of the adaptation, and those of each round of the last estimation stage."""
+    first = end = len(batches)
+    while first and batches[first - 1].kind == batches[-1].kind:
+        first -= 1
+    starts = []
+    if batches and batches[-1].kind == "estimation":
+        law = _law(file, batches[-1])  # an earlier stage, that was given up, had another
+        starts = [place for place in range(first, end) if _law(file, batches[place]) == law]
+    elif batches and batches[-1].kind == "search":
         # A round of subset simulation began with the first numbers of a stream of its own.
-        streams = np.random.default_rng((seed, 1)).integers(2**63, size=len(kinds))
+        streams = np.random.default_rng((seed, 1)).integers(2**63, size=end)
         openings = {np.random.default_rng(stream).standard_normal() for stream in streams}
-        starts = [place for place in range(last, len(kinds)) if first_point(records[place])[0] in openings]
-    edges = [*starts, len(kinds)]
-    return list(records[: edges[0]]), [list(records[a:b]) for a, b in zip(edges, edges[1:], strict=False)]
+        starts = [place for place in range(first, end) if batches[place].first_point[0] in openings]
+    edges = [*starts, end]
+    return batches[: edges[0]], [batches[a:b] for a, b in pairwise(edges)]
+
+
+def _law(file: CheckpointFile, batch: Indexed) -> list[bytes]:
+    arrays = file.read(batch.record)
+    return [arrays[name].tobytes() for name in arrays if name.startswith("law_")]
