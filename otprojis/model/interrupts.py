@@ -85,26 +85,37 @@ def interruptible() -> Iterator[None]:
         restore_interrupt()
 
 
-def call_guarded(function: Any, argument: Any) -> Any:
-    """Call an OpenTURNS function, which may call a Python model."""
+def call_guarded(function: Any, argument: Any, closely: bool = False) -> Any:
+    """Call an OpenTURNS function, which may call a Python model.
+
+    OpenTURNS can overlook that a table has no such entries as it asks for, and then returns zeros. That is
+    seen if the call is watched `closely`, which slows Python code down.
+    """
     free = sys.gettrace() is None  # a debugger or a coverage tool keeps its place
-    watch = _Watch(entered=not free)
+    watch = _Watch(entered=not free, to_the_end=closely or _LOSES_EXCEPTIONS)
     try:
         with interruptible():
             if free:
                 sys.settrace(watch.on_call)
-            return function(argument)
+            result = function(argument)
     except Exception as error:
-        if watch.escaped is not None and isinstance(error, RuntimeError) and "Python exception" in str(error):
+        if watch.escaped is not None and _LOSES_EXCEPTIONS and _is_stand_in(error):
             error = watch.escaped  # type: ignore[assignment]
         if _is_conversion(error, watch.entered):
             raise OutputError(summary(error.__cause__ or error)) from error
-        if error is watch.escaped:
+        if error is watch.escaped and _LOSES_EXCEPTIONS:
             raise error from None
         raise
     finally:
         if free and sys.gettrace() == watch.on_call:
             sys.settrace(None)
+    if watch.unread is not None:
+        raise OutputError(summary(watch.unread)) from watch.unread
+    return result
+
+
+def _is_stand_in(error: BaseException) -> bool:
+    return isinstance(error, RuntimeError) and "Python exception" in str(error)
 
 
 def _is_conversion(error: BaseException, entered: bool) -> bool:
@@ -126,8 +137,10 @@ class _Watch:
     """A trace function that waits for OpenTURNS to call Python code."""
 
     escaped: BaseException | None = None
+    unread: KeyError | None = None  # from asking a result for one of its numbers
 
-    def __init__(self, entered: bool) -> None:
+    def __init__(self, entered: bool, to_the_end: bool) -> None:
+        self._to_the_end = to_the_end
         self.entered = entered  # whether a Python model may have run
 
     def on_call(self, frame: FrameType, event: str, argument: Any) -> Any:
@@ -135,7 +148,7 @@ class _Watch:
             return None
         self.entered = True
         restore_interrupt()
-        if not _LOSES_EXCEPTIONS:
+        if not self._to_the_end:
             sys.settrace(None)  # tracing slows Python code down
             return None
         frame.f_trace_lines = False
@@ -144,8 +157,13 @@ class _Watch:
     def _on_event(self, frame: FrameType, event: str, argument: Any) -> Any:
         if event == "exception":
             self.escaped = argument[1].with_traceback(argument[2])
-        elif event == "return" and argument is None and isinstance(self.escaped, SystemExit):
-            raise RuntimeError("the model called sys.exit")  # on SystemExit, that version ends the process
+        elif event == "return" and argument is None:
+            if isinstance(self.escaped, KeyError) and frame.f_code.co_name == "__getitem__":
+                self.unread = self.escaped
+            if (
+                isinstance(self.escaped, SystemExit) and _LOSES_EXCEPTIONS
+            ):  # that version would end the process
+                raise RuntimeError("the model called sys.exit")
         return self._on_event
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -47,6 +47,7 @@ class Pipeline:
     steps: tuple[Step, ...]
     outputs: tuple[Source, ...]  # one column each
     extras: tuple[Source, ...] = ()  # more columns, that are only kept for the user
+    _proven: set[int] = field(default_factory=set, init=False)  # the steps whose result has once been read
 
     @property
     def width(self) -> int:
@@ -87,7 +88,8 @@ class Pipeline:
             argument = results[source.step]
             argument = argument.getMarginal(source.columns) if source.columns else argument
             try:
-                results[step] = call_guarded(function, argument)
+                results[step] = call_guarded(function, argument, closely=step not in self._proven)
+                self._proven.add(step)
             except RuntimeError:
                 feeds_another = any(later.step == step for _, later in self.steps)
                 if feeds_another or (lenient := lenient_formula(function)) is None:
