@@ -26,6 +26,7 @@ OTHERS += ["series4_100", "bowl100", "orthant10", "sphere100", "oscillator200"]
 
 OURS, BUDGETED, SCALAR = "otprojis", f"otprojis, {BUDGET} calls", "otprojis, scalar"
 FORM, SUBSET, CROSS_ENTROPY, NAIS, PYSTRA = "FORM", "SubsetSampling", "Cross-entropy", "NAIS", "Pystra"
+SAMPLERS = [SUBSET, CROSS_ENTROPY, NAIS]  # whose variance falls as one over their calls
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ GROUPS = {
     "openturns": [
         _peer(FORM, peers.form, SHOWN, seeds=1, least_seeds=1),  # it draws nothing
         _peer(SUBSET, peers.subset, SHOWN),
-        _peer(CROSS_ENTROPY, peers.cross_entropy, FEW_INPUTS + MANY_INPUTS + PARTS[:3]),
+        _peer(CROSS_ENTROPY, peers.cross_entropy, FEW_INPUTS + MANY_INPUTS),
         _peer(NAIS, peers.nais, FEW_INPUTS),
     ],
     "pystra": [_peer(PYSTRA, peers.active_learning, FEW_INPUTS, package="pystra")],

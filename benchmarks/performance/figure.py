@@ -3,12 +3,18 @@
 from pathlib import Path
 
 from ..harness.runs import TARGET, mean
-from .cases import CROSS_ENTROPY, NAIS, OURS, SHOWN, SUBSET
-from .measurements import Measurements, calls_for_target
+from .cases import CROSS_ENTROPY, FORM, NAIS, OURS, PYSTRA, SHOWN, SUBSET
+from .measurements import Measurements
 
 # Okabe and Ito's colours, and a marker each, to stay apart in grey.
-_STYLES = {OURS: ("#0072B2", "o"), SUBSET: ("#D55E00", "s"), CROSS_ENTROPY: ("#009E73", "v")}
-_STYLES[NAIS] = ("#E69F00", "^")
+_STYLES = {
+    OURS: ("#0072B2", "o"),
+    SUBSET: ("#D55E00", "s"),
+    CROSS_ENTROPY: ("#009E73", "v"),
+    NAIS: ("#E69F00", "^"),
+    FORM: ("#000000", "x"),
+    PYSTRA: ("#CC79A7", "D"),
+}
 
 
 def draw(measurements: Measurements, path: Path) -> None:
@@ -20,12 +26,11 @@ def draw(measurements: Measurements, path: Path) -> None:
         if label == OURS:
             found = {name: mean(runs, "calls") for name in SHOWN if (runs := measurements.runs(label, name))}
         else:
-            found = {
-                name: calls_for_target(runs) for name in SHOWN if (runs := measurements.enough(label, name))
-            }
+            found = {name: measurements.needed_calls(label, name) for name in SHOWN}
         rows = [SHOWN.index(name) for name in found]
         axes.scatter(list(found.values()), rows, s=55, color=color, marker=marker, zorder=3, label=label)
-    axes.set(xscale="log", xlabel=f"Model calls for a {TARGET:.0%} error", ylim=(len(SHOWN) - 0.5, -0.5))
+    caption = f"Model calls for a {TARGET:.0%} error (no mark: the method missed it, or was not measured)"
+    axes.set(xscale="log", xlabel=caption, ylim=(len(SHOWN) - 0.5, -0.5))
     axes.set_yticks(range(len(SHOWN)), SHOWN)
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.minorticks_off()

@@ -10,7 +10,7 @@ from otprojis import problems
 from ..harness.runs import TARGET, Run, mean, rms_error
 from ..harness.store import Store
 from ..scale.trials import LABEL as SCALE
-from .cases import LABELS, LEAST_SEEDS, OTHERS, SHOWN
+from .cases import FORM, LABELS, LEAST_SEEDS, OTHERS, SAMPLERS, SHOWN
 
 USABLE_ERROR = 0.5  # beyond this, an error says nothing of how it falls with the calls
 _MOST_FAILURES = 0.1  # the share of its runs in which a usable method may give no answer
@@ -27,14 +27,23 @@ class Measurements:
     def enough(self, label: str, problem: str) -> list[Run]:
         """The runs, if they are enough to know an error."""
         runs = self.runs(label, problem)
-        return runs if len(runs) >= LEAST_SEEDS else []
+        return runs if len(runs) >= LEAST_SEEDS or label == FORM else []
+
+    def needed_calls(self, label: str, problem: str) -> float:
+        """A peer's calls for a true error of `TARGET`; infinite if it is not known to get there."""
+        if not (runs := self.enough(label, problem)):
+            return np.inf
+        if label in SAMPLERS:
+            return calls_for_target(runs)
+        reached = rms_error(runs) <= TARGET and not any(run.failure for run in runs)
+        return mean(runs, "calls") if reached else np.inf
 
     def scale(self) -> dict[str, Run]:
         return {trial: series.runs[0] for trial, series in self._series[SCALE].items()}
 
-    def conditions(self) -> list[str]:
+    def machines(self) -> list[str]:
         every = (series for by_problem in self._series.values() for series in by_problem.values())
-        return list(dict.fromkeys(series.conditions for series in every))
+        return list(dict.fromkeys(series.conditions.partition(";")[0] for series in every))
 
     def write_table(self, path: Path) -> None:
         """A row for each method on each problem."""
@@ -42,6 +51,7 @@ class Measurements:
             {"problem": name, "inputs": problem.getDimension(), "probability": problem.getProbability()}
             | {"method": label}
             | _figures(runs)
+            | {"conditions": self._series[label][name].conditions}
             for name in SHOWN + OTHERS
             for problem in [problems.get(name)]
             for label in LABELS

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import openturns as ot
@@ -15,9 +15,13 @@ MAX_CALLS = 150_000
 STEP_POINTS, NAIS_POINTS = 10_000, 1000  # NAIS's time grows as the square of its points
 QUANTILE_LEVEL = 0.25  # the default of both cross-entropy and NAIS
 _FORM_START = 0.01  # just off the origin, where a symmetric model has no gradient
-_PYSTRA_REPLICATIONS = 32  # of its last subset simulation, for a sampling error under the target
+_PYSTRA_REPLICATIONS = 64  # of its last subset simulation, for a sampling error under the target
 
-Answer = tuple[float, float | None]  # a probability and its standard deviation
+
+class Answer(NamedTuple):
+    probability: float
+    deviation: float | None = None
+    converged: bool | None = None  # for a method that gives a verdict
 
 
 class CappedModel:
@@ -52,7 +56,7 @@ def form(model: CappedModel) -> Answer:
     except TypeError:  # OpenTURNS 1.24 takes the start as an argument, which later versions deprecate
         algorithm = ot.FORM(solver, model.event(), start)
     algorithm.run()
-    return algorithm.getResult().getEventProbability(), None
+    return Answer(algorithm.getResult().getEventProbability())
 
 
 def _by_steps(algorithm: Any, points: int, blocks: int = 1) -> Answer:
@@ -60,7 +64,7 @@ def _by_steps(algorithm: Any, points: int, blocks: int = 1) -> Answer:
     algorithm.setMaximumOuterSampling(blocks)
     algorithm.run()
     result = algorithm.getResult()
-    return result.getProbabilityEstimate(), math.sqrt(max(result.getVarianceEstimate(), 0.0))
+    return Answer(result.getProbabilityEstimate(), math.sqrt(max(result.getVarianceEstimate(), 0.0)))
 
 
 def subset(model: CappedModel) -> Answer:
@@ -105,8 +109,9 @@ def active_learning(model: CappedModel) -> Answer:
         stopping_criterion=al.AllCriteria(criteria=tuple(rules)),
         rng=int(ot.RandomGenerator.IntegerGenerate(1, 2**31)[0]),
     )
-    estimate = analysis.run().estimate
-    return estimate.failure_probability, estimate.failure_probability * estimate.sampling_cov
+    result = analysis.run()
+    probability = result.estimate.failure_probability
+    return Answer(probability, probability * result.estimate.sampling_cov, result.converged)
 
 
 def run_peer(peer: Callable[[CappedModel], Answer], problem: Any, seed: int) -> Run:
@@ -115,9 +120,9 @@ def run_peer(peer: Callable[[CappedModel], Answer], problem: Any, seed: int) -> 
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            probability, deviation = peer(model)
+            probability, deviation, converged = peer(model)
     except Exception as error:
         return Run(model.calls, model.rounds, failure="call cap" if model.capped else raised(error))
     if model.capped or not math.isfinite(probability):
         return Run(model.calls, model.rounds, failure="call cap" if model.capped else "returned no number")
-    return Run(model.calls, model.rounds, probability / truth, deviation and deviation / truth)
+    return Run(model.calls, model.rounds, probability / truth, deviation and deviation / truth, converged)
