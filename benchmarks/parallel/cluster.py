@@ -1,5 +1,6 @@
 """A study whose model sleeps, with a checkpoint, on a Dask cluster on this machine."""
 
+import logging
 import tempfile
 import time
 from collections.abc import Iterator
@@ -29,6 +30,7 @@ _QUIET = {
 @contextmanager
 def local_cluster(workers: int) -> Iterator[Client]:
     options = {"n_workers": workers, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options["silence_logs"] = logging.ERROR  # on few cores, each worker is reported as slow to close
     with dask.config.set(_QUIET), LocalCluster(**options) as cluster, Client(cluster) as client:
         client.run(lambda: otprojis.__version__)  # importing is part of starting a cluster, not of a study
         yield client
