@@ -35,7 +35,7 @@ def test_a_method_is_measured_again_without_losing_the_rest(store):
 def test_a_peer_has_one_figure_from_ten_seeds_or_none(store):
     text = "\n".join(page.page(Measurements(store)))
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines()]
-    assert ["pulse", "6", "9e-6", "200", "2.0%", "9", "1.0", "240,000", "fails", "-", "-"] in rows
+    assert ["pulse", "6", "9.1e-6", "200", "2.0%", "9", "1.0", "240,000", "fails", "-", "-"] in rows
     assert ["pulse", "200 / 40", "2.0% / 3.0%", "100% / 100%", "1.0 / 1.0", "-"] in rows
     assert "**Pystra** reaches 5% in fewer calls on pulse." in text and "**NAIS**" not in text
 

@@ -13,6 +13,7 @@ from ..scale.trials import LABEL as SCALE
 from .cases import FORM, LABELS, LEAST_SEEDS, OTHERS, SAMPLERS, SHOWN
 
 USABLE_ERROR = 0.5  # beyond this, an error says nothing of how it falls with the calls
+_ON_TARGET = 1.2 * TARGET  # ten seeds cannot tell such an error from the target
 _MOST_FAILURES = 0.1  # the share of its runs in which a usable method may give no answer
 
 
@@ -35,7 +36,7 @@ class Measurements:
             return np.inf
         if label in SAMPLERS:
             return calls_for_target(runs)
-        reached = rms_error(runs) <= TARGET and not any(run.failure for run in runs)
+        reached = rms_error(runs) <= _ON_TARGET and not any(run.failure for run in runs)
         return mean(runs, "calls") if reached else np.inf
 
     def scale(self) -> dict[str, Run]:

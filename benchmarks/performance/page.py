@@ -77,7 +77,7 @@ def _cell(measurements: Measurements, name: str, label: str, cell: Cell) -> str:
 def _costs(measurements: Measurements, names: Sequence[str], others: dict[str, Column]) -> str:
     columns = _OUR_COLUMNS | others
     rows = [
-        [name, problem.getDimension(), f"{problem.getProbability():.0e}".replace("e-0", "e-")]
+        [name, problem.getDimension(), f"{problem.getProbability():.1e}".replace("e-0", "e-")]
         + [_cell(measurements, name, *column) for column in columns.values()]
         for name in names
         for problem in [problems.get(name)]
@@ -103,12 +103,11 @@ def _pystra(measurements: Measurements) -> list[str]:
         ]
         + [_cell(measurements, name, cases.BUDGETED, _error)]
         for name in cases.FEW_INPUTS
-        if measurements.enough(PYSTRA, name)
     ]
     introduction = """Pystra's `ActiveLearning` reports the probability of its surrogate, with no check on the
         model, and its interval leaves out the surrogate's error. Each pair is otprojis / Pystra."""
     header = ["Problem", *cells, f"otprojis' error in {BUDGET} calls"]
-    return [paragraph(introduction), table(header, rows)] if rows else []
+    return [paragraph(introduction), table(header, rows)]
 
 
 def _method(measurements: Measurements) -> str:
@@ -123,7 +122,8 @@ def _method(measurements: Measurements) -> str:
             `StandardSpaceCrossEntropyImportanceSampling` take {peers.STEP_POINTS:,} points a step, and `NAIS`
             {peers.NAIS_POINTS:,}. One "fails" when its error passes {USABLE_ERROR:.0%}, or when it often
             raises or passes {peers.MAX_CALLS:,} calls. FORM is Abdo–Rackwitz with finite differences. Pystra
-            uses PC-kriging, subset simulation, and its combined stopping rule on the reliability index.""",
+            uses PC-kriging, subset simulation, and its combined stopping rule on the reliability index; its
+            untrusted runs are those that it reports as not converged.""",
         ]
     )
 
