@@ -3,6 +3,7 @@
 from . import problems
 from .algorithms.compare import compare
 from .algorithms.cross_entropy import ProjectedCrossEntropy
+from .algorithms.design import ProjectedDesign
 from .algorithms.expectation import ProjectedExpectation
 from .algorithms.importance import ProjectedImportanceSampling
 from .algorithms.orthant import OrthantTiltingAnalysis
@@ -14,6 +15,7 @@ from .distributions.radial import VonMisesFisherNakagami
 from .model.errors import CheckpointError, ModelEvaluationError
 from .model.events.exceedance import ExceedanceEvent
 from .results.comparison import Comparison
+from .results.design import DesignResult
 from .results.errors import DiagnosticWarning
 from .results.expectation import ExpectationResult
 from .results.loading import load
@@ -23,6 +25,7 @@ from .results.probability import ProbabilityResult
 __all__ = [
     "CheckpointError",
     "Comparison",
+    "DesignResult",
     "DiagnosticWarning",
     "ExceedanceEvent",
     "ExpectationResult",
@@ -33,6 +36,7 @@ __all__ = [
     "OrthantTiltingAnalysis",
     "ProbabilityResult",
     "ProjectedCrossEntropy",
+    "ProjectedDesign",
     "ProjectedExpectation",
     "ProjectedImportanceSampling",
     "ProjectedNormal",

@@ -17,6 +17,7 @@ LAYERS = ["algorithms", "results", "distributions", "model", "core"]
 PUBLIC_NAMES = {
     "CheckpointError",
     "Comparison",
+    "DesignResult",
     "DiagnosticWarning",
     "ExceedanceEvent",
     "ExpectationResult",
@@ -27,6 +28,7 @@ PUBLIC_NAMES = {
     "OrthantTiltingAnalysis",
     "ProbabilityResult",
     "ProjectedCrossEntropy",
+    "ProjectedDesign",
     "ProjectedExpectation",
     "ProjectedImportanceSampling",
     "ProjectedNormal",

@@ -36,6 +36,9 @@ class Algorithm(Configurable, SampleAccessors):
     def _wrap(self, outcome: Outcome, summary: RunSummary) -> Any:
         raise NotImplementedError
 
+    def _execute(self) -> Any:
+        return self._wrap(*_Run(self).execute())
+
     def _use_gradient(self) -> bool | None:
         """Whether the strategy gets the model's gradient: None for only if it is analytic."""
         return False
@@ -56,8 +59,7 @@ class Algorithm(Configurable, SampleAccessors):
             If the result cannot be trusted.
         """
         self._result = self._kept_samples = None
-        outcome, summary = _Run(self).execute()
-        self._result = self._wrap(outcome, summary)
+        self._result = self._execute()
         if causes := self._result.getWarnings():
             warnings.warn(
                 "This result cannot be trusted. " + " ".join(causes), DiagnosticWarning, stacklevel=2

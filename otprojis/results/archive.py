@@ -13,6 +13,7 @@ import numpy as np
 from ..core.laws.storage import law_from_arrays, law_to_arrays
 from ..core.outcome import Outcome, Weighted
 from ..model.limit_state import Threshold
+from .design_record import DesignRecord
 from .inputs import SavedInputs
 from .parts import Parts
 from .record import Record
@@ -30,7 +31,7 @@ _POINT_FIELDS = ("values", "log_weights", "groups", "group_count", "inflation")
 _ADDED = {"failures.inflation": 1.0, "outputs.inflation": 1.0, "tail_errors": np.empty((0, 2))}
 
 
-def write(path: str | os.PathLike[str], quantity: str, record: Record) -> None:
+def write(path: str | os.PathLike[str], quantity: str, record: Record | DesignRecord) -> None:
     """Write to a neighbouring file and rename it, so that `path` is never left half written."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
@@ -46,31 +47,37 @@ def write(path: str | os.PathLike[str], quantity: str, record: Record) -> None:
         draft.unlink(missing_ok=True)
 
 
-def read(path: str | os.PathLike[str]) -> tuple[str, Record]:
-    """What the file estimates, "probability" or "expectation", and its record."""
+def read(path: str | os.PathLike[str]) -> tuple[str, Any]:
+    """What the file holds, such as a "probability" or an "expectation", and its record."""
     with Path(path).open("rb") as file:
         return _parse(file, str(path))
 
 
-def to_bytes(quantity: str, record: Record) -> bytes:
+def to_bytes(quantity: str, record: Record | DesignRecord) -> bytes:
     buffer = io.BytesIO()
     np.savez(buffer, **_arrays(quantity, record))
     return buffer.getvalue()
 
 
-def from_bytes(content: bytes) -> tuple[str, Record]:
+def from_bytes(content: bytes) -> tuple[str, Any]:
     return _parse(io.BytesIO(content), "the pickled result")
 
 
-def _arrays(quantity: str, record: Record) -> dict[str, Any]:
+def _header(quantity: str, fields: dict[str, Any]) -> np.ndarray:
+    header = {"format": FORMAT, "version": VERSION, "quantity": quantity, **fields}
+    return np.frombuffer(json.dumps(header, default=np.generic.item).encode(), dtype=np.uint8)
+
+
+def _arrays(quantity: str, record: Record | DesignRecord) -> dict[str, Any]:
+    if isinstance(record, DesignRecord):  # with a whole file for each of its probabilities
+        files = [np.frombuffer(to_bytes("probability", each), dtype=np.uint8) for each in record.estimates]
+        named = {f"estimate.{index}": file for index, file in enumerate(files)}
+        return {"header": _header(quantity, record.to_fields()), **named}
     outcome, inputs, parts = record.outcome, record.inputs, record.parts
     point_sets = {name: getattr(outcome, name) for name in _POINT_SETS}
     if parts is not None:
         point_sets["parts"] = replace(parts.failed, values=np.packbits(parts.failed.values, axis=1))
     header = {
-        "format": FORMAT,
-        "version": VERSION,
-        "quantity": quantity,
         "method": outcome.method,
         "warnings": outcome.warnings,
         "summary": asdict(record.summary),
@@ -87,7 +94,7 @@ def _arrays(quantity: str, record: Record) -> dict[str, Any]:
         },
     }
     return {
-        "header": np.frombuffer(json.dumps(header, default=np.generic.item).encode(), dtype=np.uint8),
+        "header": _header(quantity, header),
         **{name: getattr(outcome, name) for name in _NUMBERS + _ARRAYS},
         **{
             f"{name}.{key}": getattr(points, key)
@@ -102,7 +109,7 @@ def _arrays(quantity: str, record: Record) -> dict[str, Any]:
     }
 
 
-def _parse(file: IO[bytes], source: str) -> tuple[str, Record]:
+def _parse(file: IO[bytes], source: str) -> tuple[str, Any]:
     try:
         with np.load(file, allow_pickle=False) as arrays:
             header = json.loads(arrays["header"].tobytes())
@@ -120,7 +127,11 @@ def _parse(file: IO[bytes], source: str) -> tuple[str, Record]:
     )
 
 
-def _record(header: dict[str, Any], arrays: Any) -> Record:
+def _record(header: dict[str, Any], arrays: Any) -> Record | DesignRecord:
+    if header["quantity"] == "design":
+        files = [arrays[f"estimate.{index}"].tobytes() for index in range(len(header["targets"]))]
+        return DesignRecord.from_fields(header, [from_bytes(file)[1] for file in files])
+
     def points(name: str) -> Weighted:
         values, log_weights, groups, count, inflation = (arrays[f"{name}.{key}"] for key in _POINT_FIELDS)
         return Weighted(values, log_weights, groups, int(count), float(inflation))

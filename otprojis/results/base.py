@@ -163,16 +163,10 @@ class RunResult:
         ]
 
     def _rows(self) -> list[tuple[str, str]]:
-        summary = self._record.summary
-        gradients = f" and {summary.gradient_calls:,} gradients" if summary.gradient_calls else ""
-        rounds = "1 round" if summary.rounds == 1 else f"{summary.rounds:,} rounds"
-        crashes = f"{summary.crashed_calls:,}, counted as {summary.failed_run_policy!r}"
         return [
             *self._estimate_rows(),
             ("method", self.getMethod()),
-            ("model calls", f"{summary.calls:,}{gradients}"),
-            ("time", f"{summary.seconds:.1f} s, {rounds} of calls"),
-            *([("failed runs", crashes)] if summary.crashed_calls else []),
+            *self._record.summary.rows(),
             ("effective sample size", f"{self.getEffectiveSampleSize():,.0f}"),
             ("verdict", "trusted" if self.isTrusted() else "NOT TRUSTED"),
         ]

@@ -3,11 +3,12 @@
 import os
 
 from . import archive
+from .design import DesignResult
 from .expectation import ExpectationResult
 from .probability import ProbabilityResult
 
 
-def load(path: str | os.PathLike[str]) -> ProbabilityResult | ExpectationResult:
+def load(path: str | os.PathLike[str]) -> ProbabilityResult | ExpectationResult | DesignResult:
     """Read a result written by its ``save`` method. No model is needed, and no code in the file is run.
 
     Parameters
@@ -17,7 +18,7 @@ def load(path: str | os.PathLike[str]) -> ProbabilityResult | ExpectationResult:
 
     Returns
     -------
-    ProbabilityResult or ExpectationResult
+    ProbabilityResult, ExpectationResult or DesignResult
         Every method works as before saving. The event keeps its names and threshold, but not its model.
 
     Raises
@@ -26,4 +27,6 @@ def load(path: str | os.PathLike[str]) -> ProbabilityResult | ExpectationResult:
         If the file is damaged, is not a result, or comes from a newer version.
     """
     quantity, record = archive.read(path)
+    if quantity == "design":
+        return DesignResult(None, record)
     return (ExpectationResult if quantity == "expectation" else ProbabilityResult)(None, record)

@@ -79,9 +79,9 @@ class _Index:
 
 
 class FileLedger(Ledger):
-    def __init__(self, path: Path, state: LimitState, seed: int) -> None:
+    def __init__(self, file: Path | CheckpointFile, state: LimitState, seed: int) -> None:
         super().__init__(seed)
-        self.file = CheckpointFile(path)
+        self.file = file if isinstance(file, CheckpointFile) else CheckpointFile(file)
         self._unread: dict[str, deque[_Index]] = defaultdict(deque)
         self._legacy: list[_Index] = []
         try:

@@ -1,0 +1,1 @@
+"""The accuracy, cost and coverage of `ProjectedDesign`."""

@@ -1,0 +1,92 @@
+"""The cheapest design that is safe enough."""
+
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+import openturns as ot
+
+from ..core.price import NOMINAL_ERROR
+from ..core.sampler import log_indicator
+from ..model.designs.family import Family
+from ..results.design import DesignResult
+from .base import Algorithm
+from .design_arguments import cost_at, read_bounds, read_cost, read_targets
+from .design_study import DesignStudy
+from .settings import checked_dimension
+
+
+class ProjectedDesign(Algorithm):
+    """The cheapest design whose failure probabilities are at most their targets.
+
+    One surrogate for each event serves all designs. The design that it proposes is checked on the model with
+    new points, and the search goes on until a check agrees. The target coefficient of variation, 0.05 by
+    default, is that of the check, and so sets how closely the design meets its targets.
+
+    Parameters
+    ----------
+    eventOf : callable
+        From a design, an `openturns.Point`, to its event or to a list of events. The design may enter the
+        model, the threshold and the input law. It is called for many designs, and should not run the model.
+    bounds : openturns.Interval
+        The designs to choose from. Equal bounds fix a variable.
+    probability : float or sequence of float
+        The target of all events, or that of each.
+    cost : openturns.Function, optional
+        Of the design; it is called thousands of times, and names the variables. Without it there must be one
+        variable, and the answer is where the probability equals the target.
+
+    Examples
+    --------
+    >>> import otprojis
+    >>> ot.RandomGenerator.SetSeed(0)
+    >>> model = ot.SymbolicFunction(["resistance", "load"], ["resistance - load"])
+    >>> def eventOf(design):
+    ...     inputs = ot.RandomVector(ot.Normal([design[0], 4.0], [0.6, 0.8]))
+    ...     return ot.ThresholdEvent(ot.CompositeRandomVector(model, inputs), ot.Less(), 0.0)
+    >>> algo = otprojis.ProjectedDesign(eventOf, ot.Interval(5.0, 15.0), 1e-4)
+    >>> algo.run()
+    >>> round(algo.getResult().getOptimalPoint()[0], 1)
+    7.7
+    """
+
+    def __init__(
+        self,
+        eventOf: Callable[[ot.Point], Any],
+        bounds: ot.Interval,
+        probability: Any,
+        cost: ot.Function | None = None,
+    ) -> None:
+        if not callable(eventOf):
+            raise TypeError(
+                f"eventOf must be a function from a design to its event, not a {type(eventOf).__name__}."
+            )
+        self._event_of, self._cost = eventOf, read_cost(cost)
+        self._bounds = read_bounds(bounds, self._cost)
+        references = list(map(checked_dimension, Family(eventOf, self._bounds).references))
+        self._targets = read_targets(probability, len(references))
+        cost_at(self._cost, self._bounds, np.full(self._bounds.size, 0.5))
+        super().__init__(None, max(references, key=lambda state: state.dimension), log_indicator)
+        self._settings.coefficient_of_variation = NOMINAL_ERROR
+
+    def _execute(self) -> DesignResult:
+        if not self._settings.stopping_rule().has_target:
+            raise ValueError(
+                "A design is checked to a target error: set a maximum coefficient of variation or a maximum "
+                "standard deviation above 0."
+            )
+        family = Family(self._event_of, self._bounds)
+        return DesignStudy(family, self._targets, self._cost, self._settings).execute()
+
+    def _no_sample(self, *arguments: Any, **named: Any) -> NoReturn:
+        """Not available: each design has its own model and inputs."""
+        raise NotImplementedError(
+            "ProjectedDesign keeps no sample and starts from none, since each design has its own model and "
+            "inputs. Use setCheckpoint to record every call, and to start from those of an earlier run."
+        )
+
+    setKeepSample = setInitialSample = getInputSample = getOutputSample = _no_sample
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        bounds = ot.Interval(self._bounds.lower, self._bounds.upper)
+        return type(self), (self._event_of, bounds, self._targets, self._cost), super().__reduce__()[2]

@@ -1,0 +1,1 @@
+"""The search for the cheapest safe design. `search.py` reads like the method."""

@@ -1,0 +1,1 @@
+"""Events that depend on a design, and their evaluation."""

@@ -1,0 +1,48 @@
+"""The way that a design study took."""
+
+import numpy as np
+import openturns as ot
+
+from . import drawing
+from .design_record import DesignRecord
+from .intervals import normal_interval
+
+_CALLS = "model calls"
+_DECADES = 4  # shown below the lowest target
+
+
+def costs(record: DesignRecord) -> ot.Graph:
+    name = record.cost_name or record.names[0]
+    graph = drawing.graph("Best design along the search", _CALLS, name)
+    calls, values = np.reshape([(point.calls, point.cost) for point in record.path], (-1, 2)).T
+    checked = np.array([point.errors is not None for point in record.path], dtype=bool)
+    if len(calls):
+        graph.add(drawing.curve(calls, values, "by the surrogate"))
+    if checked.any():
+        graph.add(drawing.marks(calls[checked], values[checked], "checked on the model"))
+    graph.add(drawing.curve([0, record.summary.calls], record.cost, "result", drawing.GREY, "dashed"))
+    graph.setLegendPosition("upper right")
+    return graph
+
+
+def probabilities(record: DesignRecord, level: float) -> ot.Graph:
+    graph = drawing.graph("Probability along the search", _CALLS, "probability", log="y")
+    floor, several = min(record.targets) / 10**_DECADES, len(record.targets) > 1
+    guessed = [point for point in record.path if point.errors is None]
+    normal_interval(0.0, 0.0, level)  # refuses a wrong level even if nothing was checked
+    for event, target in enumerate(record.targets):
+        color, first = drawing.PALETTE[event % len(drawing.PALETTE)], event == 0
+        if guessed:
+            values = np.maximum([point.probabilities[event] for point in guessed], floor)
+            legend = f"event {event}, by the surrogate" if several else "by the surrogate"
+            graph.add(drawing.curve([point.calls for point in guessed], values, legend, color))
+        graph.add(drawing.curve([0, record.summary.calls], target, "target" * first, color, "dashed", 1.0))
+        for point in record.path:
+            if point.errors is not None:
+                estimate = point.probabilities[event]
+                ends = normal_interval(estimate, (estimate * point.errors[event]) ** 2, level)
+                graph.add(drawing.curve(point.calls, np.maximum(ends, floor), "", color))
+                legend, first = "checked on the model" * first, False
+                graph.add(drawing.marks([point.calls], max(estimate, floor), legend, color))
+    graph.setLegendPosition("upper right")
+    return graph
