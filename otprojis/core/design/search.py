@@ -7,7 +7,6 @@ from enum import Enum, auto
 import numpy as np
 
 from ..arrays import Array, Rng
-from ..learned.endings import least_budget
 from .candidate import Candidate, propose
 from .experience import Experience
 from .problem import Designs, Estimate, Problem
@@ -20,7 +19,7 @@ _MAX_SWEEPS = 30  # before a check; a region can shrink a million times in half 
 _SETTLED_SWEEPS = 4  # at most, with no move, in the hope of a better surrogate
 _NOISE = 0.5  # of a check's error, what the surrogate's may be on average over its points
 _SLACK = 1.5  # in excess, and five errors of the surrogate more: such a constraint needs no more points
-_RESERVE = 2.5  # times the least budget of each check, which learning leaves alone
+_RESERVE = (250, 3)  # calls, and so many for each input, that learning leaves to each check
 
 _logger = logging.getLogger("otprojis")
 
@@ -116,7 +115,7 @@ def _is_worth_sweeping(search: Search, model: Designs) -> bool:
     problem, candidate = search.problem, search.candidate
     assert candidate is not None
     needed = sum(
-        _RESERVE * least_budget(constraint.dimension) + sweep_size(constraint, problem.size)
+        np.dot(_RESERVE, [1, constraint.dimension]) + sweep_size(constraint, problem.size)
         for constraint in problem.constraints
     )
     if search.sweeps >= _MAX_SWEEPS or model.remaining_calls < needed:
