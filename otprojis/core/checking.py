@@ -17,6 +17,7 @@ from scipy import special
 from .arrays import Array, Indices, Rng
 from .batch import Checks, Draw, Model
 from .laws.reduction import lift
+from .learners.outliers import Outliers
 from .learners.surrogate import Surrogate
 from .outcome import Weighted
 from .price import RULE_OF_THREE, Price
@@ -42,11 +43,12 @@ class Outlook:
     depths: Array
     deviations: Array
     log_ratios: Array | None  # of the source's law
+    outliers: Outliers
 
     @classmethod
     def of(cls, source: Source, surrogate: Surrogate, size: int, rng: Rng) -> "Outlook":
         pool = source.draw(size, rng)
-        return cls(pool, *surrogate.predict(pool.values), source.log_ratio(pool.values))
+        return cls(pool, *surrogate.predict(pool.values), source.log_ratio(pool.values), surrogate.outliers)
 
     @cached_property
     def log_chances(self) -> Array:
@@ -70,11 +72,20 @@ class Outlook:
         kept = np.array(shares[: len(aims)])
         return log_sum(aims + (np.log(kept / kept.sum()) - self._log_masses)[:, None])
 
-    def price(self, shares: Shares) -> Price:
-        """If the surrogate's chances are right; and what it would cost to be wrong where it is sure."""
-        log_terms = self.pool.log_weights + self.log_chances - self.log_density(shares)
-        terms = np.exp(np.minimum(log_terms - 2 * self.log_probability, 300))
-        return Price(float(terms @ -np.expm1(self.log_chances)), RULE_OF_THREE * float(terms.sum()), 0)
+    def price(self, shares: Shares, outliers: Outliers | None = None) -> Price:
+        """If the surrogate's chances are right but for its outliers; and if it is wrong where it is sure."""
+        log_terms = self.pool.log_weights - self.log_density(shares) - 2 * self.log_probability
+        terms, surprises = (
+            np.exp(np.minimum(log_terms + log_chances, 300))
+            for log_chances in (self.log_chances, self._log_surprises(outliers or self.outliers))
+        )
+        variance = terms @ -np.expm1(self.log_chances) + surprises.sum()
+        return Price(float(variance), RULE_OF_THREE * float(terms.sum()), 0)
+
+    def _log_surprises(self, outliers: Outliers) -> Array:
+        """The log chance of failing as an outlier, where the surrogate expects no failure."""
+        with np.errstate(divide="ignore"):
+            return np.log(outliers.chances(self.depths) * np.expm1(self.log_chances) ** 2)
 
     @property
     def plain_variance(self) -> float:
@@ -101,7 +112,8 @@ class Outlook:
     def _aims_at(self, other: "Outlook") -> Array:
         """One row for each of the shares that applies: its log density, up to a constant."""
         scores = np.minimum(np.abs(other.depths / other.deviations) / _CAUTION, 1e3)
-        doubt = (special.log_ndtr(-scores) + special.log_ndtr(scores)) / 2
+        log_variances = special.log_ndtr(-scores) + special.log_ndtr(scores)
+        doubt = np.logaddexp(log_variances, other._log_surprises(self.outliers)) / 2
         strata = -_DECAY * np.maximum(np.interp(other.depths, *self._ranks), 0)
         return np.array([doubt, strata] + ([] if other.log_ratios is None else [other.log_ratios]))
 
@@ -139,7 +151,11 @@ class Checker:
             unseen=price.unseen,
         )
         points = self.points_at(outlook.pool.values[chosen], rng)
-        return Trials.weigh(model.evaluate(Draw("check", points, checks=checks)))
+        batch = model.evaluate(Draw("check", points, checks=checks))
+        assert batch.draw.checks is not None
+        shown = outlook.price(self.shares, self.surrogate.outliers_in(batch)).variance
+        checks = replace(batch.draw.checks, variance=max(batch.draw.checks.variance, shown))
+        return Trials.weigh(replace(batch, draw=replace(batch.draw, checks=checks)))
 
     def sample(self, size: int, rng: Rng) -> Array:
         outlook, (least, most) = self.trial, self.source.sizes
@@ -154,7 +170,8 @@ class Checker:
         """The surrogate's view of points that are no candidates."""
         coordinates = self.surrogate.coordinates(points)
         pool = replace(self.trial.pool, values=coordinates)
-        return Outlook(pool, *self.surrogate.predict(coordinates), self.source.log_ratio(coordinates))
+        log_ratios = self.source.log_ratio(coordinates)
+        return Outlook(pool, *self.surrogate.predict(coordinates), log_ratios, self.surrogate.outliers)
 
     def points_at(self, coordinates: Array, rng: Rng) -> Array:
         directions = self.surrogate.directions

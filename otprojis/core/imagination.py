@@ -11,7 +11,7 @@ from .checking import Checker, Outlook
 from .history import History
 from .laws import clusters
 from .laws.mixture import SubspaceMixture
-from .learners.lessons import FEW_INPUTS, combined
+from .learners.lessons import FEW_INPUTS
 from .learners.surrogate import Surrogate
 from .outcome import Weighted
 from .weights import log_sum, resample, thinned
@@ -20,7 +20,6 @@ _SIZES = (2000, 20_000)  # of the failure points: their own noise stays below th
 _COORDINATES = 2_000_000  # of those, 16 MB in a saved result
 _LEAST_SIZE = 500  # however many the inputs are
 _MOST_CANDIDATES = 100_000  # so that this takes less time than the run
-_OUTPUT_VALUES = 20_000_000  # candidates times parts, at once
 _NEIGHBOURS = 10  # real points that judge the tail curve at a level
 _SHARED_ERROR = 0.5  # of their scatter, that may be common to all points of that level
 _CHECKED_SPAN = 2.0  # in log probability: how far from the event its checks still hold the curve
@@ -67,7 +66,7 @@ class Imagination:
         The error comes from the points of the history, held out, and from `checks` with their `real` margins.
         """
         pool, surrogate = self.outlook.pool, self._surrogate
-        values, log_weights = self._margins_at(pool.values, self._offsets), pool.log_weights.copy()
+        values, log_weights = surrogate.margins(pool.values, self._offsets), pool.log_weights.copy()
         log_weights[values >= 0] += np.log(self.estimate) - log_sum(log_weights[values >= 0])
 
         own = surrogate.fit.rows >= history.given
@@ -75,7 +74,7 @@ class Imagination:
         coordinates = surrogate.coordinates(np.vstack([history.points[rows], checks.values]))
         offsets = np.zeros(len(coordinates))
         offsets[: len(rows)] = surrogate.held_out[own] - surrogate.predict(coordinates[: len(rows)])[0]
-        pairs = np.array([np.append(history.margins[rows], real), self._margins_at(coordinates, offsets)])
+        pairs = np.array([np.append(history.margins[rows], real), surrogate.margins(coordinates, offsets)])
         seen = np.append(history.margins[history.given :], real)
         # No real value vouches for what lies beyond the extreme ones.
         margins = replace(pool, values=np.clip(values, seen.min(), seen.max()), log_weights=log_weights)
@@ -109,12 +108,6 @@ class Imagination:
     @cached_property
     def _failing(self) -> Indices:
         return np.flatnonzero(self.outlook.depths + self.outlook.deviations * self.errors >= 0)
-
-    def _margins_at(self, coordinates: Array, offsets: Array) -> Array:
-        fit = self._surrogate.fit
-        count = len(coordinates) * max(len(fit.deviations), 1000) // _OUTPUT_VALUES + 1
-        chunks = zip(np.array_split(coordinates, count), np.array_split(offsets, count), strict=True)
-        return np.concatenate([combined(fit.logic, fit.imagine(x, shift[:, None])) for x, shift in chunks])
 
     def _tail_errors(self, margins: Weighted, pairs: Array) -> Array:
         """`pairs` are real and predicted margins, shape (2, m). They are compared as log probabilities."""

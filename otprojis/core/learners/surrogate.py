@@ -6,8 +6,10 @@ import numpy as np
 from scipy import optimize, special
 
 from ..arrays import Array, Mask
+from ..batch import Batch
 from ..laws.reduction import reduce
 from .lessons import Fit, Lessons, combined
+from .outliers import Outliers
 
 EXACT_NOISE = 0.01  # as a distance: below it, a better fit would save no call
 _BELIEVED_ERROR = 0.2  # below it, a surrogate may lead the climb
@@ -16,6 +18,7 @@ _CLUELESS_ERROR = 0.7
 _NEAR_POINTS = (15, 200)  # those nearest the event, a quarter of all within these bounds, give the noise
 _LEAST_STRETCH = 0.7  # of a learner's own deviations
 _PROBIT_POINTS = 20  # of each outcome, before they may correct the chances
+_HALVINGS = 7  # find a miss to within 0.02
 _CHUNK_VALUES = 400_000  # predicted at once, so that they stay in the cache
 
 
@@ -27,6 +30,7 @@ class Surrogate:
     stretch: float  # of the fit's deviations
     shift: float  # of the event's edge, in those deviations
     held_out: Array  # (m,), the depth that the fit would give each of its points without it
+    outliers: Outliers = Outliers()
 
     @property
     def directions(self) -> Array | None:
@@ -70,6 +74,21 @@ class Surrogate:
             [self.fit.predict(x)[0] >= -shift[:, None] for x, shift in zip(*chunks, strict=True)]
         )
 
+    def margins(self, coordinates: Array, offsets: Array) -> Array:
+        """The event's, if the fit's depths were larger by the `offsets` (n,)."""
+        chunks = zip(self._chunks(coordinates), self._chunks(offsets), strict=True)
+        return np.concatenate([combined(self.fit.logic, self.fit.imagine(x, s[:, None])) for x, s in chunks])
+
+    def outliers_in(self, batch: Batch) -> Outliers:
+        """The misses are read off the margins by bisection, since only the fit knows its scale."""
+        coordinates = self.coordinates(batch.draw.points)
+        parts = batch.margins[:, None] if self.fit.logic is None or batch.parts is None else batch.parts
+        real, (depths, deviations) = combined(self.fit.logic, parts), self.predict(coordinates)
+        misses = np.ones(len(real))
+        for step in 0.5 ** np.arange(1, _HALVINGS):
+            misses += np.where(self.margins(coordinates, misses) < real, step, -step)
+        return Outliers.among(depths, np.maximum(deviations, EXACT_NOISE), misses)
+
     def _chunks(self, rows: Array) -> list[Array]:
         size = max(_CHUNK_VALUES // max(len(self.fit.deviations), 200), 200)
         return np.array_split(rows, len(rows) // size + 1)
@@ -86,7 +105,9 @@ def calibrate(fit: Fit, lessons: Lessons) -> Surrogate:
     stretch = max(_rms(misses[near] / deviations[near]), _LEAST_STRETCH)
     error = _rms(misses[likely if likely.any() else own]) if fit.error is None else fit.error
     surrogate = Surrogate(fit, _rms(misses[near]), error, stretch, 0.0, held)
-    return _corrected(surrogate, (held / deviations)[likely], depths[likely] >= 0)
+    surrogate = _corrected(surrogate, (held / deviations)[likely], depths[likely] >= 0)
+    outliers = Outliers.among(held[likely], surrogate.stretch * deviations[likely], misses[likely])
+    return replace(surrogate, outliers=outliers)
 
 
 def _corrected(surrogate: Surrogate, scores: Array, failed: Mask) -> Surrogate:
