@@ -7,6 +7,7 @@ from .algorithms.design import ProjectedDesign
 from .algorithms.expectation import ProjectedExpectation
 from .algorithms.importance import ProjectedImportanceSampling
 from .algorithms.orthant import OrthantTiltingAnalysis
+from .algorithms.quantile import ProjectedQuantile
 from .algorithms.tilting import ExponentialTilting
 from .distributions.learned import LearnedSubspaceFactory
 from .distributions.normal import ProjectedNormal
@@ -21,6 +22,7 @@ from .results.expectation import ExpectationResult
 from .results.loading import load
 from .results.modes import FailureMode
 from .results.probability import ProbabilityResult
+from .results.quantile import QuantileResult
 
 __all__ = [
     "CheckpointError",
@@ -41,6 +43,8 @@ __all__ = [
     "ProjectedImportanceSampling",
     "ProjectedNormal",
     "ProjectedNormalFactory",
+    "ProjectedQuantile",
+    "QuantileResult",
     "VonMisesFisherNakagami",
     "VonMisesFisherNakagamiFactory",
     "compare",

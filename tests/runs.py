@@ -36,8 +36,11 @@ def plane(dimension, index):
 
 
 def configured(event, factory=None, **settings):
-    """The algorithm with a 5% target; each keyword names a setter."""
-    algo = otprojis.ProjectedCrossEntropy(event, factory)
+    return with_settings(otprojis.ProjectedCrossEntropy(event, factory), settings)
+
+
+def with_settings(algo, settings):
+    """The algorithm with a 5% target; each key names a setter."""
     for name, value in {"MaximumCoefficientOfVariation": 0.05, **settings}.items():
         getattr(algo, "set" + name)(value)
     return algo
@@ -46,6 +49,13 @@ def configured(event, factory=None, **settings):
 def solve(event, factory=None, seed=0, **settings):
     ot.RandomGenerator.SetSeed(seed)
     algo = configured(event, factory, **settings)
+    algo.run()
+    return algo.getResult()
+
+
+def quantile_of(vector, probability, tail=False, seed=0, **settings):
+    ot.RandomGenerator.SetSeed(seed)
+    algo = with_settings(otprojis.ProjectedQuantile(vector, probability, tail), settings)
     algo.run()
     return algo.getResult()
 

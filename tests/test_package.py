@@ -33,6 +33,8 @@ PUBLIC_NAMES = {
     "ProjectedImportanceSampling",
     "ProjectedNormal",
     "ProjectedNormalFactory",
+    "ProjectedQuantile",
+    "QuantileResult",
     "VonMisesFisherNakagami",
     "VonMisesFisherNakagamiFactory",
     "compare",

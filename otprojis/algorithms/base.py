@@ -26,6 +26,8 @@ from .stages import Stages
 class Algorithm(Configurable, SampleAccessors):
     """A subclass chooses the strategy and wraps the outcome."""
 
+    _stages: type[Stages[Any]] = Stages
+
     def __init__(self, subject: ot.RandomVector, limit_state: LimitState, integrand: Integrand) -> None:
         self._subject = subject  # the event or the random vector
         self._limit_state = checked_dimension(limit_state)
@@ -161,7 +163,7 @@ class _Run:
             keep_sample=settings.keep_sample,
         )
         with self._bar, model:
-            stages = Stages(strategy, algorithm._integrand, self._rule, model, model.seed)
+            stages = algorithm._stages(strategy, algorithm._integrand, self._rule, model, model.seed)
             try:
                 for _ in stages:
                     self._report(stages, model.calls)

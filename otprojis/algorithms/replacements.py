@@ -2,7 +2,7 @@
 
 _CHOSEN = "The algorithm chooses its own steps: delete the call."
 _CURVE = "Use getResult().computeProbability(threshold), or getResult().drawTailCurve()."
-_NO_LEVELS = "It has no such setting: only ProjectedCrossEntropy and ProjectedExpectation adapt by levels."
+_NO_LEVELS = "It has no such setting: it does not adapt by levels, as ProjectedCrossEntropy does."
 
 _REPLACEMENTS = {
     **dict.fromkeys(["setQuantileLevel", "getQuantileLevel", "setStepSize", "getStepSize"], _NO_LEVELS),

@@ -72,10 +72,13 @@ class Stages(Generic[State]):
             _logger.debug("adaptation: %d points, margins aimed at %s", len(state.history), state.levels[-1:])
             yield
 
+    def _new_tally(self) -> Tally:
+        return Tally(self._integrand, self._model.dimension, self.state.price)
+
     def _estimate(self) -> Iterator[None]:
         """Estimate to the end, or hand the points back to the adaptation if they show a poor law."""
         sampler = self.state.sampler or PlainSampler(self.state.law)
-        tally = self.tally = Tally(self._integrand, self._model.dimension, self.state.price)
+        tally = self.tally = self._new_tally()
         for _ in estimate(sampler, tally, self._rule, self._model, self._estimation_rng):
             error = tally.relative_variance**0.5
             _logger.info(

@@ -25,6 +25,33 @@ class Weighted:
 
 
 @dataclass(frozen=True, eq=False)
+class Quantile:
+    """The value that is passed with `probability`. Values are outputs, negated if small ones are the rare."""
+
+    probability: float
+    threshold: float  # the value that the run last aimed at, whose event the rest of the outcome is about
+    values: Array  # (m,), rising
+    probabilities: Array  # (m,), of reaching each value; they fall
+    errors: Array  # (2,), relative, of the probabilities of reaching the quantile and of passing it
+    superquantile: float
+    superquantile_deviation: float
+    tail_shape: float  # of a generalised Pareto law beyond the quantile
+
+    def within(self, deviations: float) -> float:
+        """The quantile if the probabilities were off by so many of their errors; of the estimate for 0."""
+        error = float(self.errors[int(deviations > 0)]) if deviations else 0.0
+        probability = self.probability * (1 - deviations * error)
+        reached = np.count_nonzero(self.probabilities >= probability)
+        return np.inf if probability <= 0 else float(self.values[reached - 1]) if reached else -np.inf
+
+    @property
+    def deviation(self) -> float:
+        """A quarter of the interval of two errors on each side."""
+        low, high = self.within(-2), self.within(2)
+        return (high - low) / 4 if np.isfinite([low, high]).all() else np.inf
+
+
+@dataclass(frozen=True, eq=False)
 class Outcome:
     method: str  # as shown to the user: "importance sampling", "subset simulation", ...
     estimate: float
@@ -49,3 +76,4 @@ class Outcome:
     parts: Weighted | None = None
     # If the outputs are a surrogate's: rows of an output and the relative error of the probability beyond.
     tail_errors: Array = field(default_factory=lambda: np.empty((0, 2)))
+    quantile: Quantile | None = None  # if the threshold was sought, and not given

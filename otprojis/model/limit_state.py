@@ -45,16 +45,15 @@ class LimitState:
         return cls._of(reader, condition)
 
     @classmethod
-    def from_vector(cls, vector: ot.RandomVector) -> "LimitState":
+    def from_vector(cls, vector: ot.RandomVector, name: str = "randomVector") -> "LimitState":
+        """`name` is that of the argument, for messages."""
         if not is_random_vector(vector):
-            raise TypeError(
-                f"randomVector must be an OpenTURNS random vector, not a {type(vector).__name__}."
-            )
+            raise TypeError(f"{name} must be an OpenTURNS random vector, not a {type(vector).__name__}.")
         if vector.isEvent():
-            raise TypeError("randomVector is an event: ProjectedCrossEntropy estimates its probability.")
+            raise TypeError(f"{name} is an event: ProjectedCrossEntropy estimates its probability.")
         if vector.getDimension() != 1:
             raise ValueError(
-                f"randomVector must have one output, but has dimension {vector.getDimension()}: pick one "
+                f"{name} must have one output, but has dimension {vector.getDimension()}: pick one "
                 "with getMarginal."
             )
         reader = EventReader(share=False)

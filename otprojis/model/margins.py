@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.arrays import Array, Indices, Mask
+from ..core.arrays import Array, Indices, Mask, rounded
 from ..core.batch import Batch, Draw
 from .errors import describe_point
 from .events.comparisons import Comparisons
@@ -10,9 +10,6 @@ from .events.conditions import Threshold
 from .events.gauges import Gauges, calibrate, calibration_size
 from .limit_state import LimitState
 
-# Vectorised models round their last bits differently with the size of the sample. Dropping those bits keeps
-# a run the same however its batches are cut into chunks.
-_KEPT_BITS = 30
 _BLOCK_VALUES = 200_000  # of parts at once, so that the temporary arrays stay small
 _POSITIVE = Threshold(0.0, ">")  # the region that contributes to a mean
 
@@ -37,7 +34,7 @@ class Margins:
         deciding = np.zeros(len(values), dtype=int)
         if (threshold := state.threshold) is None:
             return self._mean_batch(draw, values[:, 0]), deciding
-        margins = threshold.margins(_rounded(values[:, 0], threshold.value))
+        margins = threshold.margins(rounded(values[:, 0], threshold.value))
         margins[crashed] = self._crash_margin
         outputs = np.where(crashed, threshold.sign * margins, values[:, 0])
         return Batch(draw, margins, outputs, crashed), deciding
@@ -86,17 +83,8 @@ class Margins:
                 "output can be estimated: treat its positive and negative parts one after the other."
             )
         outputs = np.where(crashed | invalid, 0.0, outputs)
-        return Batch(draw, _POSITIVE.margins(_rounded(outputs, 0.0)), outputs, crashed | invalid)
+        return Batch(draw, _POSITIVE.margins(rounded(outputs, 0.0)), outputs, crashed | invalid)
 
 
 def _outputs(comparisons: Comparisons, values: Array) -> Array:
-    return _rounded(values[:, comparisons.columns], comparisons.thresholds)
-
-
-def _rounded(values: Array, threshold: Array | float) -> Array:
-    """The values to `_KEPT_BITS` of their size or of their distance to the threshold, whichever is finer."""
-    with np.errstate(all="ignore"):
-        size = np.minimum(np.abs(values), np.abs(values - threshold))
-        quantum = np.ldexp(1.0, np.frexp(size)[1] - _KEPT_BITS)
-        rounded = np.round(values / quantum) * quantum
-    return np.where((size > 0) & np.isfinite(rounded), rounded, values)
+    return rounded(values[:, comparisons.columns], comparisons.thresholds)

@@ -31,6 +31,10 @@ def absent_output(record: Record) -> ot.RandomVector:
 
 
 def absent_event(record: Record) -> ot.RandomVector:
+    return event_on(absent_output(record), record)
+
+
+def event_on(output: ot.RandomVector, record: Record) -> ot.RandomVector:
     threshold = record.threshold
     operator, value = (">=", 0.0) if threshold is None else (threshold.operator, threshold.value)
-    return ot.ThresholdEvent(absent_output(record), _OPERATORS[operator](), value)
+    return ot.ThresholdEvent(output, _OPERATORS[operator](), value)

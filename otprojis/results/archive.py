@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from ..core.laws.storage import law_from_arrays, law_to_arrays
-from ..core.outcome import Outcome, Weighted
+from ..core.outcome import Outcome, Quantile, Weighted
 from ..model.limit_state import Threshold
 from .design_record import DesignRecord
 from .inputs import SavedInputs
@@ -102,6 +102,10 @@ def _arrays(quantity: str, record: Record | DesignRecord) -> dict[str, Any]:
             for key in _POINT_FIELDS
         },
         **{f"law.{key}": value for key, value in law_to_arrays(outcome.law).items()},
+        **{
+            f"quantile.{key}": value
+            for key, value in (vars(outcome.quantile) if outcome.quantile else {}).items()
+        },
         "inputs.constant": inputs.constant,
         "inputs.failure_points": inputs.failure_points,
         "sensitivity.derivatives": inputs.sensitivity.derivatives,
@@ -136,17 +140,21 @@ def _record(header: dict[str, Any], arrays: Any) -> Record | DesignRecord:
         values, log_weights, groups, count, inflation = (arrays[f"{name}.{key}"] for key in _POINT_FIELDS)
         return Weighted(values, log_weights, groups, int(count), float(inflation))
 
+    def starting(prefix: str) -> dict[str, Any]:
+        return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+
     fields: dict[str, Any] = {
         **{name: float(arrays[name]) for name in _NUMBERS},
         **{name: arrays[name] for name in _ARRAYS},
         **{name: points(name) for name in _POINT_SETS},
     }
-    law = law_from_arrays({key.removeprefix("law."): arrays[key] for key in arrays if key.startswith("law.")})
+    law, quantile = law_from_arrays(starting("law.")), starting("quantile.")
     outcome = Outcome(
         method=header["method"],
         warnings=tuple(header["warnings"]),
         law=law,
         witnesses=header.get("witnesses"),
+        quantile=Quantile(**{key: value[()] for key, value in quantile.items()}) if quantile else None,
         **fields,
     )
     sensitivity = Sensitivity(

@@ -6,9 +6,19 @@ from . import archive
 from .design import DesignResult
 from .expectation import ExpectationResult
 from .probability import ProbabilityResult
+from .quantile import QuantileResult
+
+_KINDS = {
+    "probability": ProbabilityResult,
+    "expectation": ExpectationResult,
+    "quantile": QuantileResult,
+    "design": DesignResult,
+}
 
 
-def load(path: str | os.PathLike[str]) -> ProbabilityResult | ExpectationResult | DesignResult:
+def load(
+    path: str | os.PathLike[str],
+) -> ProbabilityResult | ExpectationResult | QuantileResult | DesignResult:
     """Read a result written by its ``save`` method. No model is needed, and no code in the file is run.
 
     Parameters
@@ -18,7 +28,7 @@ def load(path: str | os.PathLike[str]) -> ProbabilityResult | ExpectationResult 
 
     Returns
     -------
-    ProbabilityResult, ExpectationResult or DesignResult
+    ProbabilityResult, ExpectationResult, QuantileResult or DesignResult
         Every method works as before saving. The event keeps its names and threshold, but not its model.
 
     Raises
@@ -27,6 +37,4 @@ def load(path: str | os.PathLike[str]) -> ProbabilityResult | ExpectationResult 
         If the file is damaged, is not a result, or comes from a newer version.
     """
     quantity, record = archive.read(path)
-    if quantity == "design":
-        return DesignResult(None, record)
-    return (ExpectationResult if quantity == "expectation" else ProbabilityResult)(None, record)
+    return _KINDS[quantity](None, record)

@@ -38,6 +38,10 @@ def climb(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
         state = draw(replace(state, law=law), law, _LADDER_SIZE, model, rng)
     elif state.levels:
         state = resurvey(spread(state, state.levels[-1], _chains_size(state), model, rng), model, rng)
+    return with_next_level(state)
+
+
+def with_next_level(state: Knowledge) -> Knowledge:
     state = replace(state, levels=(*state.levels, _next_level(state)), forecasts=(), sampler=None)
     if state.reached and state.is_event and not state.search.anchors:
         return replace(state, splitting=Splitting.along(state.history))

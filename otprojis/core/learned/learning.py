@@ -21,7 +21,10 @@ def learn(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
     idle = state.levels and not (state.believed or state.reached or state.forecasts)
     if state.contest.surrogate and len(state.history) <= state.contest.size * (_REFIT_GROWTH if idle else 1):
         return state
-    state = _with_gradients(state, model, rng)
+    return refit(_with_gradients(state, model, rng), model, rng)
+
+
+def refit(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
     history, rows = _material(state)
     logic = model.logic if state.is_event else None
     design = np.append(np.arange(history.given), state.search.probes)

@@ -43,7 +43,7 @@ class LearnedSubspace(Strategy[Knowledge]):
         if not state.opened:
             return inherit(take_given(replace(state, opened=True), model, rng), model)
         if state.history.laws:
-            state = _revised(state, model, rng)
+            state = revised(state, model, rng)
         step, reason = next_step(state, model)
         _logger.info("%s after %d calls, as %s%s", step.__name__, state.spent, reason, _outlook(state))
         return step(state, model, rng)
@@ -54,27 +54,32 @@ class LearnedSubspace(Strategy[Knowledge]):
                 return None
         elif not is_disproved(state, tally, model.remaining_calls):
             return None
-        history = state.history
-        for batch in tally.batches:
-            weighted = state.reached and batch.draw.law is None
-            history = history.extend(
-                replace(batch, draw=replace(batch.draw, law=state.checker)) if weighted else batch
-            )
-        return replace(
-            state,
-            history=history,
-            finished=False,
-            warnings=(),
-            forecasts=(),
-            sampler=None,
-            reopenings=state.reopenings + 1,
-        )
+        return reopened(state, tally)
 
     def least_budget(self, state: Knowledge) -> int:
         return least_budget(state)
 
 
-def _revised(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
+def reopened(state: Knowledge, tally: Tally) -> Knowledge:
+    """With the points of an estimation stage in its history."""
+    history = state.history
+    for batch in tally.batches:
+        weighted = state.reached and batch.draw.law is None
+        history = history.extend(
+            replace(batch, draw=replace(batch.draw, law=state.checker)) if weighted else batch
+        )
+    return replace(
+        state,
+        history=history,
+        finished=False,
+        warnings=(),
+        forecasts=(),
+        sampler=None,
+        reopenings=state.reopenings + 1,
+    )
+
+
+def revised(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
     """With a surrogate and a plan that know of every point."""
     if state.forecasts and state.forecasts[-1].evidence == state.evidence:
         return state

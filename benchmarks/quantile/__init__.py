@@ -1,0 +1,1 @@
+"""The intervals and the cost of quantiles, on random problems with exact answers."""
