@@ -10,6 +10,7 @@ def named(*names):
     return next(filter(None, found), None)
 
 
+OLDEST = ot.__version__.startswith("1.24")
 Sum = named("LinearCombinationDistribution", "RandomMixture")
 Finite = named("FiniteDiscreteDistribution", "UserDefined")
 Compound = named("CompoundDistribution", "DeconditionedDistribution")

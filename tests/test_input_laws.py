@@ -5,6 +5,7 @@ import openturns as ot
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from laws import Finite, Sum
 from scipy import special, stats
 
 from otprojis.model.inputs.transform import InputTransform
@@ -110,7 +111,6 @@ def test_discrete_values_go_back_to_a_normal_sample_that_leads_to_them():
 
 CORRELATION = ot.CorrelationMatrix([[1, 0.6], [0.6, 1]])
 PAIR = [ot.Gumbel(), ot.LogNormal()]
-FINITE = getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined
 SINGULAR = ("comonotone", "marshall-olkin", "frank", "finite")
 DEPENDENT = {
     "normal": ot.Normal([1, 2], [3, 4], CORRELATION),
@@ -128,7 +128,7 @@ DEPENDENT = {
     "marshall-olkin": ot.JointDistribution(PAIR, ot.MarshallOlkinCopula(0.5, 0.7)),
     "core": ot.JointDistribution(PAIR, ot.JointDistribution([ot.Beta(2, 3, 0, 1)] * 2)),
     "mixture": ot.Mixture([ot.Normal([0, 0], [1, 1]), ot.Normal([3, 2], [1, 2])]),
-    "finite": FINITE([[0, 1], [1, 3], [1, 0], [2, 2]], [0.1, 0.2, 0.3, 0.4]),
+    "finite": Finite([[0, 1], [1, 3], [1, 0], [2, 2]], [0.1, 0.2, 0.3, 0.4]),
     "blocks": ot.BlockIndependentDistribution([ot.Exponential(), ot.Normal([1, 2], [3, 4], CORRELATION)]),
     "copula blocks": ot.JointDistribution(
         PAIR * 2, ot.BlockIndependentCopula([ot.ClaytonCopula(2), ot.NormalCopula(CORRELATION)])
@@ -187,10 +187,54 @@ def test_a_table_gives_what_the_formula_gives(alpha, beta, score):
     assert 0 < tabulated < 1 and low * (1 - 1e-14) <= tabulated <= high * (1 + 1e-14)
 
 
+class Inconsistent(ot.PythonDistribution):
+    def computeCDF(self, point):
+        return special.ndtr(point[0])
+
+    def getRealization(self):
+        return [ot.DistFunc.rNormal() + 0.3]
+
+    def getRange(self):
+        return ot.Normal().getRange()
+
+
 def test_a_law_that_cannot_be_reproduced_is_refused_and_the_generator_is_left_alone():
     ot.RandomGenerator.SetSeed(5)
     expected = ot.RandomGenerator.Generate()
     ot.RandomGenerator.SetSeed(5)
-    with pytest.raises(ValueError, match="MinCopula .* conditional quantiles"):
-        InputTransform(ot.JointDistribution([ot.Normal()] * 3, ot.MinCopula(3)))
+    with pytest.raises(ValueError, match="for X0, .* disagrees with its sampler"):
+        InputTransform(ot.JointDistribution([ot.Distribution(Inconsistent(1)), ot.Normal()]))
     assert ot.RandomGenerator.Generate() == expected
+
+
+GAPPED = ot.Mixture([ot.Dirac(0), ot.Uniform(1, 2)])
+
+
+@pytest.mark.parametrize(
+    ("law", "possible", "impossible"),
+    [
+        (ot.Normal(), [[-50], [0]], [[np.nan], [np.inf]]),
+        (ot.Uniform(1, 3), [[1], [2], [3]], [[0.999], [4]]),
+        (ot.Poisson(3), [[0], [25]], [[-1], [2.5]]),
+        (GAPPED, [[0], [1.5]], [[0.5], [2.1]]),
+        (DEPENDENT["finite"], [[0, 1], [2, 2]], [[0, 2], [1, 1]]),
+        (ot.JointDistribution([ot.Normal()] * 3, ot.MinCopula(3)), [[2, 2, 2]], [[2, 2, 1]]),
+        (ot.Dirichlet([2, 3, 4]), [[0.2, 0.7]], [[0.7, 0.7]]),
+        (ot.Multinomial(10, [0.2, 0.3]), [[0, 10], [3, 4]], [[6, 6]]),
+        (ot.NormalGamma(1, 2, 3, 4), [[1, 0.5]], [[-1, 0.5]]),
+    ],
+    ids=lambda law: getattr(law, "getClassName", str)(),
+)
+def test_points_are_located_only_if_the_law_can_give_them(law, possible, impossible):
+    transform = InputTransform(law)
+    standard, found = transform.locate(np.array(possible + impossible, dtype=float))
+    assert list(found) == [True] * len(possible) + [False] * len(impossible)
+    assert transform.to_physical(standard[found]) == pytest.approx(np.array(possible), abs=1e-9)
+    assert np.isnan(standard[~found]).all() and not transform.locate(np.array(impossible))[1].any()
+
+
+def test_the_atoms_of_a_sum_of_mixed_laws_are_exact():
+    loads = [ot.Mixture([ot.Dirac(0.1 * k), ot.Uniform(1, 2)], [0.99, 0.01]) for k in (1, 2)]
+    edge = special.ndtri(0.99**2)
+    values = physical(Sum(loads), [-12, edge - 1e-5, edge + 1e-5])
+    assert list(values[:2]) == [0.1 + 0.2] * 2 and values[2] == pytest.approx(1.1, abs=5e-3)

@@ -3,10 +3,12 @@
 import numpy as np
 import openturns as ot
 import pytest
-from laws import Compound, CompoundVector, Sum, equicorrelated, joint
+from laws import OLDEST, Compound, CompoundVector, Sum, equicorrelated, joint
 from runs import Model, assert_right, solve
 from scipy import integrate, stats
 from scipy.stats import norm
+
+import otprojis
 
 N = ot.Normal()
 
@@ -91,7 +93,7 @@ def test_the_probability_is_that_of_the_users_law(name):
     assert_right(solve(event(inputs(), margin, threshold)), truth)
 
 
-@pytest.mark.skipif(ot.__version__.startswith("1.24"), reason="OpenTURNS itself takes minutes to build it")
+@pytest.mark.skipif(OLDEST, reason="OpenTURNS itself takes minutes to build it")
 def test_correlated_normal_inputs_truncated_to_a_box():
     """Given their common factor, equicorrelated inputs are independent."""
 
@@ -103,4 +105,38 @@ def test_correlated_normal_inputs_truncated_to_a_box():
         ot.Normal([0] * 4, equicorrelated(4, 0.5)), ot.Interval([-1.0] * 4, [4.0] * 4)
     )
     truth = over_normal(lambda z: inside(2.5, z)) / over_normal(lambda z: inside(-1, z))
-    assert_right(solve(event(law, lambda *x: np.min(x, axis=0), 2.5)), truth)
+    result = solve(event(law, lambda *x: np.min(x, axis=0), 2.5), MaximumCoefficientOfVariation=0.1)
+    assert_right(result, truth)
+
+
+class Ranged(ot.PythonDistribution):
+    """A user's normal law whose numerical range ends at 4 standard deviations."""
+
+    def computeCDF(self, point):
+        return ot.DistFunc.pNormal(point[0])
+
+    def getRealization(self):
+        return N.getRealization()
+
+    def computePDF(self, point):
+        return N.computePDF(point)
+
+    def getRange(self):
+        return ot.Interval([-4.0], [4.0], [False], [False])
+
+
+class Cut(Ranged):
+    def computeCDF(self, point):
+        return super().computeCDF(point) if point[0] < 4 else 1.0
+
+
+def test_a_numerical_range_is_passed():
+    assert_right(solve(event(joint(ot.Distribution(Ranged(1)), N), np.add, 7)), norm.sf(7 / np.sqrt(2)))
+
+
+def test_an_event_beyond_the_depth_of_an_input_is_untrusted_and_names_it():
+    inputs = joint(N, ot.Distribution(Cut(1)))
+    inputs.setDescription(["wind", "snow"])
+    with pytest.warns(otprojis.DiagnosticWarning, match="law of snow is only known .* inside the model"):
+        assert not solve(event(inputs, np.add, 7)).isTrusted()
+    assert_right(solve(event(inputs, np.add, 3)), norm.sf(3 / np.sqrt(2)))

@@ -12,7 +12,7 @@ from .record.checkpoint import CheckpointFile
 from .record.evaluations import Evaluations
 from .record.ledger import FileLedger
 from .record.noise import chance_of_same_model
-from .record.study import agree
+from .record.study import agree, value_tolerance
 from .running.dispatch import Meter
 
 _FREE = Meter(check=lambda: None, spend=lambda calls: None)  # these calls are no part of the study
@@ -46,8 +46,11 @@ class _Check:
         points, distinct = np.unique(points, axis=0, return_index=True)
         recorded = np.vstack([population[:1], latest[extremes]])[distinct]
         (values,) = self._evaluate(points, 1)
+        tolerance = value_tolerance(self._state, self._file.read(1))
         # One failed run says nothing against a model that fails now and then.
-        differs = ~np.isnan(values).any(axis=1, keepdims=True) & ~agree(values, recorded, population)
+        differs = ~np.isnan(values).any(axis=1, keepdims=True) & ~agree(
+            values, recorded, population, tolerance
+        )
         if not (odd := differs.any(axis=1)).any():
             return
         discrete = _looks_discrete(recorded[differs], latest[:, differs.any(axis=0)])

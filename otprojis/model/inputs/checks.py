@@ -10,7 +10,6 @@ from scipy import special
 from ...core.arrays import Array
 
 _DRAWS = 4000
-_LEAST_DRAWS = 100
 _SECONDS = 3.0  # after which a slow sampler is asked for no more
 _CRITICAL = 3.0  # Kolmogorov's statistic passes it once in 30 million
 
@@ -21,10 +20,11 @@ def own_sample(law: Any, size: int = _DRAWS) -> Array:
     try:
         ot.RandomGenerator.SetSeed(0)
         np.random.seed(0)  # noqa: NPY002
-        blocks: list[Array] = []
-        deadline = time.monotonic() + _SECONDS
-        while len(blocks) * _LEAST_DRAWS < size and time.monotonic() < deadline:
-            blocks.append(np.array(law.getSample(min(size, _LEAST_DRAWS))))
+        deadline, drawn = time.process_time() + _SECONDS, 1
+        blocks = [np.array(law.getSample(1))]
+        while drawn < size and time.process_time() < deadline:  # a call cannot be interrupted
+            blocks.append(np.array(law.getSample(min(drawn, size - drawn))))
+            drawn += len(blocks[-1])
         return np.vstack(blocks)
     finally:
         ot.RandomGenerator.SetState(states[0])

@@ -18,6 +18,7 @@ REFUSALS = (TypeError, ValueError, RuntimeError)
 _FORMER_NAMES = {
     "RandomMixture": "LinearCombination",
     "UserDefined": "FiniteDiscrete",
+    "MixedHistogramUserDefined": "MixedHistogramFiniteDiscrete",
     "Deconditioned": "Compound",
     "NegativeBinomial": "Polya",
     "Composed": "Joint",

@@ -1,6 +1,7 @@
 """Laws with random parameters, as mixtures over the nodes of a quadrature."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,10 @@ from .classes import REFUSALS, class_name, unwrapped
 from .joint import Joint
 from .variables.atoms import Atoms
 from .variables.families import FAMILIES
-from .variables.mixtures import mixture
+from .variables.mixtures import Mixture, mixture
 from .variables.scores import HUGE, disagreement
 from .variables.search import bisect
-from .variables.variable import Variable
+from .variables.variable import Traits, Variable
 
 _RADIUS = 10.0  # of the ball of standard points that the nodes fill
 _OUTSIDE = 1e-19  # the probability beyond it, with up to four random parameters
@@ -24,22 +25,34 @@ _SIZES = (64, 512, 4096)  # of the rules tried in turn; the last only for a clos
 _MOST_GRIDDED = 3  # continuous parameters; more are spread by Sobol' points
 _WIDENING = 1.8  # of those points, so that they reach the tails
 _CHECKED_SCORES = np.linspace(-8.5, 8.5, 24)
+_SMOOTHNESS = 1e-5  # as an error on the score
 _SETTLED = 1e-17  # an error that more nodes are not worth
 
 Rule = tuple[list[ot.Distribution], Array, float]  # the laws at the nodes, their weights, the weight lost
 
 
 def compound(law: Any, parameters: Joint, read: Callable[[Any], Variable]) -> Variable:
-    """A law of one variable. Two rules on different nodes make it together, and their gap is its error."""
+    """A law of one variable. It lies between two rules on different nodes, whose gap tells its error."""
     closed = class_name(unwrapped(law.getConditionedDistribution())) in FAMILIES
     for size in _SIZES if closed else _SIZES[:-1]:
         both = list(rules(law, parameters, size))
         halves = [mixture(map(read, laws), weights) for laws, weights, _ in both]
         values = _spread(halves[0])
-        error = disagreement(*(half.scores(values) for half in halves))
+        first, second = (half.scores(values) for half in halves)
+        error = disagreement(first, (first + second) / 2)
         if error <= max(_SETTLED, both[0][2]):
             break
-    return mixture(halves, [1, 1], error + both[0][2])
+    whole = mixture(halves, [1, 1], error + both[0][2])
+    if isinstance(whole, Mixture) and whole.traits.continuous:
+        return _Quadrature(whole.parts, whole.weights, whole.own_error)
+    return whole
+
+
+class _Quadrature(Mixture):
+    """The ends of its thousands of parts leave kinks that the law has not, and no table should follow."""
+
+    def _traits(self) -> Traits:
+        return replace(super()._traits(), tolerance=_SMOOTHNESS, inner_seams=())
 
 
 def _spread(law: Variable) -> Array:

@@ -6,7 +6,6 @@ from itertools import takewhile
 from typing import Any, Literal
 
 import numpy as np
-import openturns as ot
 from scipy import spatial, special
 
 from ...core.arrays import Array
@@ -33,7 +32,7 @@ _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 
 def conditional_map(law: Any) -> Dependence:
     """A map from standard normal points to the values of a law of several variables."""
-    if law.isDiscrete() and not isinstance(law, ot.Multinomial):  # whose atoms can be too many to list
+    if law.isDiscrete():
         return _Finite(law)
     _require_speed(law)
     candidates = [_Rosenblatt(law)]
@@ -60,11 +59,14 @@ def _require_speed(law: Any) -> None:
                 law.computeConditionalCDF(point[column], point[:column])
             seconds.append(time.process_time() - start)
         if min(seconds) > _SLOWEST:
-            raise ValueError(
-                f"OpenTURNS takes {min(seconds):.2g} s for one conditional probability of the "
-                f"{class_name(law)} among them, and each point needs dozens. Build it inside the model "
-                "from simpler inputs"
-            )
+            raise _too_slow(law, min(seconds), "conditional probability")
+
+
+def _too_slow(law: Any, seconds: float, task: str) -> ValueError:
+    return ValueError(
+        f"OpenTURNS takes {seconds:.2g} s for one {task} of the {class_name(law)} among them, and a run "
+        "needs thousands. Build it inside the model from simpler inputs"
+    )
 
 
 class _Rosenblatt(Dependence):
@@ -194,17 +196,17 @@ class Scored(Dependence):
 
 def _reproduces(candidate: Dependence, law: Any) -> bool:
     """Whether a map gives the law. For some laws OpenTURNS' conditional quantiles are silently wrong."""
-    dimension, deadline = law.getDimension(), time.monotonic() + _CHECK_SECONDS
-    points = np.random.default_rng(0).standard_normal(
-        (_CHECKED_POINTS // _LEAST_CHECKED, _LEAST_CHECKED, dimension)
-    )
+    dimension, deadline = law.getDimension(), time.process_time() + _CHECK_SECONDS
+    points = np.random.default_rng(0).standard_normal((_CHECKED_POINTS, 1, dimension))
+    blocks = points if type(candidate) is _Rosenblatt else [points[:, 0]]
     try:
-        values = np.vstack(
-            [candidate.forward(block) for block in takewhile(lambda _: time.monotonic() < deadline, points)]
-        )
+        in_time = takewhile(lambda _: time.process_time() < deadline, blocks)
+        values = np.vstack([candidate.forward(block) for block in in_time])
         far, expected = candidate.forward(4 * np.eye(dimension)[:1] * [[1], [-1]]), own_sample(law)
     except REFUSALS:
         return False
+    if len(values) < _LEAST_CHECKED:
+        raise _too_slow(law, _CHECK_SECONDS / len(values), "point")
     # The shares of points below a few corners, for each variable and each pair of them.
     first, second = (
         np.triu_indices(dimension) if dimension < 20 else (np.arange(dimension - 1), np.arange(1, dimension))

@@ -50,6 +50,16 @@ class Gaussian(Dependence):
         return gradients @ self.factor
 
 
+class Comonotone(Dependence):
+    """Every input has the score of the first."""
+
+    def forward(self, points: Array) -> Array:
+        return np.repeat(points[:, :1], points.shape[1], axis=1)
+
+    def backward(self, scores: Array) -> Array:
+        return np.hstack([scores[:, :1], np.random.default_rng(0).standard_normal(scores[:, 1:].shape)])
+
+
 class Student(Dependence):
     """A Student copula.
 

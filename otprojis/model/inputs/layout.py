@@ -14,6 +14,7 @@ from .boxes import MOST_BOUNDED, Boxed
 from .classes import class_name, interval_ends, unwrapped
 from .compounds import rules
 from .conditional import Scored, conditional_map
+from .counts import Multinomial
 from .dependence import Dependence
 from .hierarchies import Hierarchy
 from .joint import Joint
@@ -140,12 +141,22 @@ class _Reader:
             return None
         return Joint.of_values(Hierarchy(law, joint_of), law.getDimension())
 
+    def _multinomial(self, law: Any) -> Joint:
+        return Joint.of_values(Multinomial(law.getN(), np.array(law.getP())), law.getDimension())
+
+    def _cells(self, law: Any) -> Joint:
+        return self.read(law.asMixture())
+
     def _linear(self, law: Any) -> Joint | None:
-        weights, terms = np.array(law.getWeights()), law.getDistributionCollection()
-        if len(terms) != len(weights) or np.linalg.matrix_rank(weights) < len(terms):
+        weights, constant = np.array(law.getWeights()), np.array(law.getConstant())
+        terms = Joint(self._marginals(law.getDistributionCollection()))
+        if np.linalg.matrix_rank(weights) < len(weights):
             return None
-        block = _Linear(Joint(self._marginals(terms)), weights, np.array(law.getConstant()))
-        return Joint.of_values(block, len(terms))
+        if all(isinstance(term, Form) and term.kernel is NORMAL for term in terms.variables):
+            return self.read(ot.Normal(law.getMean(), law.getCovariance()))
+        if terms.dimension > len(weights):
+            return None
+        return Joint.of_values(_Linear(terms, weights, constant), terms.dimension)
 
 
 _RULES: dict[str, Callable[[_Reader, Any], Joint | None]] = {
@@ -155,6 +166,8 @@ _RULES: dict[str, Callable[[_Reader, Any], Joint | None]] = {
     "Compound": _Reader._compound,
     "JointByConditioning": _Reader._hierarchy,
     "NormalGamma": _Reader._hierarchy,
+    "Multinomial": _Reader._multinomial,
+    "MixedHistogramFiniteDiscrete": _Reader._cells,
     "LinearCombination": _Reader._linear,
 }
 
@@ -219,6 +232,8 @@ def _copula(copula: Any) -> list[tuple[slice, Dependence]]:
         return []
     if name in ("Normal", "NormalCopula"):
         return [(columns, dependence.Gaussian(law.getR() if name == "Normal" else law.getShapeMatrix()))]
+    if name == "MinCopula":
+        return [(columns, dependence.Comonotone())]
     if name == "SklarCopula" and class_name(unwrapped(law.getDistribution())) in ("Normal", "Student"):
         return _copula(law.getDistribution())
     if name == "BlockIndependentCopula":

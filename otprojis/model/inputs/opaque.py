@@ -1,5 +1,6 @@
 """Laws of one variable that only OpenTURNS can compute, and how far it computes them right."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ from .variables.variable import Traits, Variable
 _MAX_DOUBLINGS = 120  # of OpenTURNS' numerical range: enough for a Cauchy tail
 _MOST_ATOMS = 100_000  # a law on more integers is solved like a continuous one
 _UNCONFIRMED = 1e-14  # the tail at which OpenTURNS ends its numerical ranges, and often its integrals
+_BLOCK = 200  # values asked at once: no message or Ctrl-C gets through a call to OpenTURNS
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _CHECKED_SCORES = np.arange(3.0, REACH, 0.25)
 _EXACT_MASSES = {"Dirac", "FiniteDiscrete", "Bernoulli", "Binomial", "Poisson", "Geometric", "Polya"}
@@ -60,10 +62,10 @@ class Given(Inverted):
     def _ask(self, x: Array) -> Tails:
         if len(x) == 0:
             return x, x
-        below = np.clip(np.ravel(self._law.computeCDF(ot.Sample(x[:, None]))), 0, 1)
+        below = np.clip(_in_blocks(self._law.computeCDF, x), 0, 1)
         above, upper = 1 - below, below > 0.9
         if upper.any():
-            above[upper] = np.ravel(self._law.computeComplementaryCDF(ot.Sample(x[upper, None])))
+            above[upper] = _in_blocks(self._law.computeComplementaryCDF, x[upper])
         if np.isnan(below + above).any():
             raise ValueError(f"its distribution function is NaN at {x[np.isnan(below + above)][0]:g}")
         return below, np.clip(above, 0, 1)
@@ -137,7 +139,7 @@ class Opaque(Given):
         masses = between((tails[0][:-1], tails[1][:-1]), (tails[0][1:], tails[1][1:]))
         try:
             nodes = starts[:, None] + widths[:, None] * (1 + _NODES) / 2
-            densities = np.reshape(self._law.computePDF(ot.Sample(nodes.reshape(-1, 1))), nodes.shape)
+            densities = _in_blocks(self._law.computePDF, nodes.ravel()).reshape(nodes.shape)
         except REFUSALS:
             return 0.0, 1.0
         densities = np.nan_to_num(densities, posinf=0.0)
@@ -148,6 +150,11 @@ class Opaque(Given):
         agree = gaps <= 5 * TOLERATED * masses
         confirmed = np.minimum(tails[side][:-1], tails[side][1:])[steady & agree]
         return float(np.max(gaps, where=steady & ~agree, initial=0.0)), float(confirmed.min(initial=1.0))
+
+
+def _in_blocks(method: Callable[[ot.Sample], ot.Sample], x: Array) -> Array:
+    blocks = np.array_split(x[:, None], 1 + len(x) // _BLOCK)
+    return np.concatenate([np.ravel(method(ot.Sample(block))) for block in blocks])
 
 
 def _listed(law: Any) -> Variable:

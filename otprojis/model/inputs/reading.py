@@ -11,6 +11,7 @@ from ...core.arrays import Array
 from .boxes import LargestOfCorrelated
 from .classes import REFUSALS, bounds, class_name, interval_ends, native, saved_parts, unwrapped
 from .compounds import compound
+from .counts import random_sum
 from .joint import Joint
 from .opaque import Given, opaque
 from .variables.atoms import Atoms
@@ -81,6 +82,20 @@ class VariableReader:
         bins = [Form(UNIFORM, a, b - a, (), a, b) for a, b in zip(edges[:-1], edges[1:], strict=True)]
         return mixture(bins, np.multiply(law.getWidth(), law.getHeight()))
 
+    def _trapezoid(self, law: Any) -> Variable:
+        a, b, c, d = law.getParameter()
+        pieces = [(ot.Triangular, (a, b, b)), (ot.Uniform, (b, c)), (ot.Triangular, (c, c, d))]
+        shares = [
+            (self.read(kind(*ends)), (ends[-1] - ends[0]) / (len(ends) - 1))
+            for kind, ends in pieces
+            if ends[0] < ends[-1]
+        ]
+        return mixture(*zip(*shares, strict=True))
+
+    def _random_sum(self, law: Any) -> Variable | None:
+        term, count = self.read(law.getBaseDistribution()), self.read(law.getCompoundDistribution())
+        return random_sum(term, count) if isinstance(term, Atoms) and isinstance(count, Atoms) else None
+
     def _truncated(self, law: Any) -> Variable:
         (low,), (high,) = interval_ends(law.getBounds())
         return truncated(self.read(law.getDistribution()), low, high)
@@ -101,8 +116,9 @@ class VariableReader:
             return None
         return product(left, right, divide=True)
 
-    def _composite(self, law: Any) -> Variable:
-        function = law.getFunction()
+    def _composite(self, law: Any) -> Variable | None:
+        if (function := law.getFunction()).getInputDimension() > 1:
+            return None
         return image(self.read(law.getAntecedent()), lambda x: _evaluate(function, x))
 
     def _squared_normal(self, law: Any) -> Variable:
@@ -130,12 +146,15 @@ _RULES: dict[str, Callable[[VariableReader, Any], Variable | None]] = {
     "Mixture": VariableReader._mixture,
     "KernelMixture": VariableReader._kernel_mixture,
     "Histogram": VariableReader._histogram,
+    "Trapezoidal": VariableReader._trapezoid,
+    "DiscreteCompound": VariableReader._random_sum,
     "Truncated": VariableReader._truncated,
     "LinearCombination": VariableReader._sum,
     "SmoothedUniform": VariableReader._sum,
     "Product": VariableReader._product,
     "Ratio": VariableReader._ratio,
     "Composite": VariableReader._composite,
+    "PushForward": VariableReader._composite,
     "SquaredNormal": VariableReader._squared_normal,
     "Maximum": VariableReader._maximum,
     "Compound": VariableReader._compound,

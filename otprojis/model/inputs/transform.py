@@ -1,21 +1,15 @@
 """The map between the standard normal space and the user's inputs."""
 
-import logging
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 import openturns as ot
 
 from ...core.arrays import Array, Mask
 from .classes import REFUSALS
 from .layout import joint_of
+from .patience import notice_if_slow
 from .variables.scores import depth_of
 
-_PATIENCE = 15.0  # seconds of preparation after which the user is told
-
-_logger = logging.getLogger("otprojis")
+_RETURN = 1e-3  # of an input's spread: how near a round trip ends, on the roughest maps
 
 
 class InputTransform:
@@ -26,7 +20,7 @@ class InputTransform:
         self.dimension: int = distribution.getDimension()
         self.names: list[str] = list(distribution.getDescription())
         try:
-            with _notice_if_slow():
+            with notice_if_slow("preparing the law of the inputs"):
                 self.joint = joint_of(self.distribution)
                 self.joint.forward(np.zeros((1, self.dimension)))
                 # For each input, by how much its map may put a probability off, beyond a small share of it.
@@ -58,6 +52,34 @@ class InputTransform:
         """The inverse of `to_physical`. A discrete value gets one of the points that lead to it."""
         return self.joint.backward(points)
 
+    def locate(self, points: Array) -> tuple[Array, Mask]:
+        """Standard points for any physical ones (n, d), and whether they lead back to them.
+
+        They do not for a point that the law cannot give: outside its bounds, in a gap, between two atoms.
+        The rows of those are NaN.
+        """
+        points, (lows, highs) = np.asarray(points, dtype=float), self.bounds
+        found = (np.isfinite(points) & (lows <= points) & (points <= highs)).all(axis=1)
+        standard = np.full(points.shape, np.nan)
+        standard[found] = self._tried_backward(points[found])
+        if (found := np.isfinite(standard).all(axis=1)).any():
+            low, middle, high = self.joint.forward(np.outer([-1, 0, 1], np.ones(self.dimension)))
+            scales = np.abs(high - low) + np.abs(points[found] - middle)
+            gaps = np.abs(self.joint.forward(standard[found]) - points[found])
+            found[found] = (gaps <= _RETURN * scales + 4 * np.spacing(np.abs(middle))).all(axis=1)
+        standard[~found] = np.nan
+        return standard, found
+
+    def _tried_backward(self, points: Array) -> Array:
+        """NaN for the points that the law refuses."""
+        try:
+            with np.errstate(all="ignore"):
+                return self.joint.backward(points) if len(points) else points
+        except REFUSALS:
+            if len(points) == 1:
+                return np.full(points.shape, np.nan)
+            return np.vstack([self._tried_backward(half) for half in np.array_split(points, 2)])
+
     def pull_back(self, points: Array, gradients: Array) -> Array:
         """Gradients in the physical space, at standard points, as gradients in the standard space."""
         return self.joint.pull_back(points, gradients)
@@ -69,19 +91,3 @@ class InputTransform:
             if block.bounds is None:
                 sizes[:, columns] = np.maximum(sizes[:, columns], np.abs(block.forward(points[:, columns])))
         return sizes > self.depths
-
-
-@contextmanager
-def _notice_if_slow() -> Iterator[None]:
-    message = (
-        "Still preparing the law of the inputs. Each distinct law with no closed form takes a table; inputs "
-        "that are combined inside the model need none."
-    )
-    timer = threading.Timer(_PATIENCE, _logger.warning, [message])
-    timer.daemon = True
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
-        timer.join()

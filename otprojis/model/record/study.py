@@ -3,14 +3,19 @@
 import numpy as np
 
 from ...core.arrays import Array, Mask
+from ..inputs.dependence import Gaussian, Student
 from ..inputs.transform import InputTransform
-from ..inputs.variables.atoms import Atoms
+from ..inputs.variables.families import Form
 from ..limit_state import LimitState
 from .checkpoint import Arrays
 
 _WITNESSES = 12  # points at which the input law is recorded
 _LAW_TOLERANCE = 1e-6
 _VALUE_TOLERANCE = 1e-6  # of an output's spread: solvers and BLAS libraries round differently
+# Version 1.0 took the laws that have no closed form from OpenTURNS. Values this close to today's, as a share
+# of their spread, were right: they move a probability by less than 1%.
+_FORMER_TOLERANCE = 2e-3
+_MOST_COUNTS = 1e6  # the witnesses tell apart the laws that span more integers
 _ROUNDING = 1e-12  # relative: for a value whose offset dwarfs its spread
 
 
@@ -21,6 +26,7 @@ def describe(state: LimitState, seed: int) -> Arrays:
     return {
         "seed": np.array(seed),
         "event": np.array(_event(state)),
+        "own_maps": np.array(True),
         "names": np.array(state.transform.names),
         "standard": standard,
         "physical": state.transform.to_physical(standard),
@@ -34,9 +40,12 @@ def difference(state: LimitState, recorded: Arrays) -> str | None:
     if standard.shape[1] != state.dimension:
         return f"its input dimension is {standard.shape[1]}, not {state.dimension}"
     physical = recorded["physical"]
-    same = agree(transform.to_physical(standard), physical, physical, _LAW_TOLERANCE).all(axis=0)
+    remapped = _remapped(transform, recorded)
+    tolerances = np.where(remapped, _FORMER_TOLERANCE, _LAW_TOLERANCE)
+    same = agree(transform.to_physical(standard), physical, physical, tolerances).all(axis=0)
     if not same.all():
-        return f"its input law (distribution) differs, first for {transform.names[np.argmin(same)]}"
+        doubt = ", or version 1.0 gave that input other values" * bool(remapped[np.argmin(same)])
+        return f"its input law (distribution) differs, first for {transform.names[np.argmin(same)]}{doubt}"
     ours = _deviations(transform)
     if ours.shape != deviations.shape or not np.allclose(ours, deviations, rtol=_LAW_TOLERANCE, atol=0):
         return "its input law (distribution) differs for a discrete input"
@@ -45,7 +54,25 @@ def difference(state: LimitState, recorded: Arrays) -> str | None:
     return None
 
 
-def agree(values: Array, recorded: Array, population: Array, tolerance: float = _VALUE_TOLERANCE) -> Mask:
+def value_tolerance(state: LimitState, recorded: Arrays) -> float:
+    """How closely the model must give its recorded values again: it may now get slightly other inputs."""
+    return _FORMER_TOLERANCE if _remapped(state.transform, recorded).any() else _VALUE_TOLERANCE
+
+
+def _remapped(transform: InputTransform, recorded: Arrays) -> Mask:
+    """The inputs whose recorded values may come from OpenTURNS' quantiles, and no longer do."""
+    if "own_maps" in recorded:
+        return np.zeros(transform.dimension, dtype=bool)
+    remapped = np.array([not isinstance(law, Form) for law in transform.joint.variables])
+    for columns, block in transform.joint.blocks:
+        remapped[columns] |= not isinstance(block, Gaussian | Student)
+    physical = recorded["physical"]
+    return remapped & ~agree(transform.to_physical(recorded["standard"]), physical, physical, 0).all(axis=0)
+
+
+def agree(
+    values: Array, recorded: Array, population: Array, tolerance: Array | float = _VALUE_TOLERANCE
+) -> Mask:
     """Entry by entry, allowing for rounding on the scale of each column of `population`."""
     with np.errstate(invalid="ignore"):
         centre = np.median(population, axis=0)
@@ -56,7 +83,14 @@ def agree(values: Array, recorded: Array, population: Array, tolerance: float = 
 
 def _deviations(transform: InputTransform) -> Array:
     """Of the discrete inputs, whose laws a few points would not tell apart."""
-    return np.array([law.deviation for law in transform.joint.variables if isinstance(law, Atoms)])
+    columns = [column for column, law in enumerate(transform.joint.variables) if not law.traits.continuous]
+    return np.array(
+        [
+            law.getStandardDeviation()[0]
+            for law in map(transform.distribution.getMarginal, columns)
+            if law.isDiscrete() and not (law.isIntegral() and law.getRange().getVolume() > _MOST_COUNTS)
+        ]
+    )
 
 
 def _event(state: LimitState) -> str:

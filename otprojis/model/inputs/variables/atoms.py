@@ -53,7 +53,3 @@ class Atoms(Variable):
         """A value that was rounded, as in a text file, stands for the nearest atom."""
         nearest = np.searchsorted((self.points[1:] + self.points[:-1]) / 2, x)
         return super().draw_scores(self.points[nearest], rng)
-
-    @property
-    def deviation(self) -> float:
-        return float(np.sqrt(self.masses @ (self.points - self.masses @ self.points) ** 2))

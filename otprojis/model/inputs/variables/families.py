@@ -27,6 +27,7 @@ class Kernel:
     values: Callable[..., Array]
     tails: Callable[..., Tails]
     costly: bool = False  # `values` solves an equation at each point, for the shapes of one law at a time
+    tolerance: float = Traits.tolerance
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Form(Variable):
         return cls(forms[0].kernel, columns[0], columns[1], tuple(columns[4:]), columns[2], columns[3])
 
     def _traits(self) -> Traits:
-        return Traits(self.low, self.high)
+        return Traits(self.low, self.high, tolerance=self.kernel.tolerance)
 
     def values(self, z: Array) -> Array:
         if self.kernel is NORMAL:
@@ -127,8 +128,10 @@ def _triangular(z: Array, mode: Array) -> Array:
 
 
 def _triangular_tails(y: Array, mode: Array) -> Tails:
-    below, above = np.where(y < mode, y**2 / mode, (2 * y - y**2 - mode) / (1 - mode)), (1 - y) ** 2
-    return below, np.where(y < mode, 1 - below, above / (1 - mode))
+    y, rest = _unit_tails(y)
+    rising = (y < mode) | (mode == 1)
+    below = np.where(rising, y**2 / mode, (2 * y - y**2 - mode) / (1 - mode))
+    return below, np.where(rising, 1 - below, rest**2 / (1 - mode))
 
 
 def _truncated_normal_tails(y: Array, low: Array, high: Array) -> Tails:
@@ -164,11 +167,22 @@ def _beta_tails(y: Array, a: Array, b: Array) -> Tails:
     return below, np.where(1 - below > _SAFE_COMPLEMENT, 1 - below, special.betainc(b, a, rest))
 
 
+def _fisher(z: Array, a: float, b: float) -> Array:
+    """The odds of a beta variable."""
+    return _beta(z, a, b) / _beta(-z, b, a)
+
+
+def _fisher_tails(y: Array, a: Array, b: Array) -> Tails:
+    y = np.maximum(y, 0)
+    return special.betainc(a, b, y / (1 + y)), special.betainc(b, a, 1 / (1 + y))
+
+
 NORMAL = Kernel(lambda z: z, normal_tails)
 UNIFORM = Kernel(special.ndtr, _unit_tails)
 STUDENT = Kernel(_student, lambda y, nu: _symmetric_tails(y, special.stdtr(nu, -np.abs(y))), costly=True)
 _GAMMA = Kernel(_gamma, _gamma_tails, costly=True)
 _BETA = Kernel(_beta, _beta_tails, costly=True)
+_FISHER = Kernel(_fisher, _fisher_tails, costly=True)
 _TRIANGULAR = Kernel(_triangular, _triangular_tails)
 _TRUNCATED_NORMAL = Kernel(truncated_score, _truncated_normal_tails)
 _LOGNORMAL = Kernel(lambda z, sigma: np.exp(sigma * z), lambda y, sigma: normal_tails(_log(y) / sigma))
@@ -226,5 +240,6 @@ FAMILIES: dict[str, Callable[..., tuple[Kernel, float, float, tuple[float, ...]]
     "Beta": lambda alpha, beta, a, b: (_BETA, a, b - a, (alpha, beta)),
     "Arcsine": lambda a, b: (_BETA, a, b - a, (0.5, 0.5)),
     "Epanechnikov": lambda: (_BETA, -1.0, 2.0, (2.0, 2.0)),
+    "FisherSnedecor": lambda d1, d2: (_FISHER, 0.0, d2 / d1, (d1 / 2, d2 / 2)),
     "Student": lambda nu, mu, sigma: (STUDENT, mu, sigma, (nu,)),
 }

@@ -18,7 +18,8 @@ from .variable import Traits, Variable
 
 Function = Callable[[Array], Array]  # on any shape; NaN where it is not defined
 
-_PROBES = np.linspace(-REACH, REACH, 2701)  # the scores at which a function's turns are looked for
+# The scores at which a function's turns are looked for. They avoid the median, where 1 / x has its pole.
+_PROBES = np.linspace(-REACH, REACH, 2701) + 1e-4
 _MOST_PIECES = 100  # a function that turns more often is followed less far into the tails
 _ROUNDING = 1e-13  # a relative change that is no turn
 _SETTLED = 1e-6  # of a function's spread: it has a bound if it moves less than that in the far tail
@@ -141,12 +142,13 @@ class Image(Inverted):
         starts, ends, rising = np.append(before(cuts[0]), cuts[1:-1]), cuts[1:], levels[:-1] <= levels[1:]
         first, last = (levels[:-1] <= targets) == rising, (levels[1:] <= targets) == rising
         splits = np.where(last, ends, starts)
-        rows, pieces = np.nonzero(first & ~last)
+        outer = self.base.tails(starts), self.base.tails(ends)
+        rows, pieces = np.nonzero(first & ~last & (between(*outer) > 0))  # a pole is a piece of no mass
         splits[rows, pieces] = bisect(
             lambda y: (self.function(y) <= targets[rows, 0]) == rising[pieces], cuts[pieces], ends[pieces]
         )[0]
         here = self.base.tails(splits)
-        left, right = between(self.base.tails(starts), here), between(here, self.base.tails(ends))
+        left, right = between(outer[0], here), between(here, outer[1])
         left, right = np.where(splits == starts, 0, left), np.where(splits == ends, 0, right)
         below, above = np.where(rising, left, right).sum(axis=1), np.where(rising, right, left).sum(axis=1)
         return below.reshape(np.shape(x)), above.reshape(np.shape(x))

@@ -1,8 +1,8 @@
 """Sums and products of independent variables."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -12,18 +12,16 @@ from .atoms import Atoms
 from .families import Form
 from .images import affine
 from .inverse import Inverted
+from .listing import HALF_LENGTH, STEP, TOLERANCE, listed_values, split
 from .mixtures import mixture
-from .scores import BEYOND_REACH, REACH, Tails, between, normal_tails
+from .scores import BEYOND_REACH, Tails, between, normal_tails
 from .selections import truncated
 from .variable import Traits, Variable
 
 _MOST_PAIRS = 4_000_000  # of atoms, added one by one
 _MOST_SHIFTS = 3000  # copies of a closed form, one for each atom of the other term
-_STEP = 1e-3  # between the scores at which the terms are listed: a jump is placed to within half of it
-_LISTED = round(REACH / _STEP)
 _STRIDE = 70  # listed scores between two lines of the quadrature, which are then 0.1 apart
 _BLOCK = 200  # values whose tails are computed at once
-_TOLERANCE = 1e-6
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -38,14 +36,32 @@ def total(terms: Sequence[Variable]) -> Variable:
 
 
 def _pair(first: Variable, second: Variable) -> Variable:
+    """Atoms are added apart from the rest, which keeps them exact and the quadrature smooth."""
+    for constant, other in ((first, second), (second, first)):
+        if isinstance(constant, Atoms) and len(constant.points) == 1:
+            return affine(other, 1, constant.points[0])
+    if (first.traits.continuous and second.traits.continuous) or _is_long(first) or _is_long(second):
+        return Combined(np.add, first, second)
+    pairs = list(itertools.product(split(first), split(second)))
+    parts = [_pure_pair(left, right) for (left, _), (right, _) in pairs]
+    return mixture(parts, [left * right for (_, left), (_, right) in pairs], first.error + second.error)
+
+
+def _is_long(law: Variable) -> bool:
+    """Whether it has too many integers to list."""
+    return law.traits.integral and not isinstance(law, Atoms)
+
+
+def _pure_pair(first: Variable, second: Variable) -> Variable:
+    """Of laws that are each `Atoms` or a `Form`."""
     for atoms, other in ((first, second), (second, first)):
         if not isinstance(atoms, Atoms):
             continue
         if isinstance(other, Atoms) and len(atoms.points) * len(other.points) <= _MOST_PAIRS:
-            points, masses = np.add.outer(atoms.points, other.points), np.outer(atoms.masses, other.masses)
-            return Atoms(points, masses, atoms.error + other.error)
-        if len(atoms.points) <= (_MOST_SHIFTS if isinstance(other, Form) else 1):
-            return mixture([affine(other, 1, point) for point in atoms.points], atoms.masses, atoms.error)
+            return Atoms(np.add.outer(atoms.points, other.points), np.outer(atoms.masses, other.masses))
+        likely = atoms.masses > BEYOND_REACH / len(atoms.masses)
+        if isinstance(other, Form) and likely.sum() <= _MOST_SHIFTS:
+            return mixture([affine(other, 1, point) for point in atoms.points[likely]], atoms.masses[likely])
     return Combined(np.add, first, second)
 
 
@@ -96,13 +112,7 @@ class Combined(Inverted):
             low, high = self.operation(np.array([first.low, first.high]), np.array([second.low, second.high]))
         continuous, integral = first.continuous or second.continuous, first.integral and second.integral
         error = self.first.error + self.second.error + 4 * BEYOND_REACH
-        return Traits(low, high, continuous, integral, error, _TOLERANCE)
-
-    @cached_property
-    def _lists(self) -> tuple[Array, Array]:
-        scores = _STEP * np.arange(-_LISTED, _LISTED + 1)
-        first, second = (np.maximum.accumulate(law.values(scores)) for law in (self.first, self.second))
-        return first, second
+        return Traits(low, high, continuous, integral, error, TOLERANCE)
 
     def tails(self, x: Array) -> Tails:
         blocks = np.array_split(np.ravel(x), 1 + np.size(x) // _BLOCK)
@@ -110,14 +120,14 @@ class Combined(Inverted):
         return below.reshape(np.shape(x)), above.reshape(np.shape(x))
 
     def _tails(self, x: Array) -> Array:
-        offsets = _STRIDE * np.arange(-(_LISTED // _STRIDE), _LISTED // _STRIDE + 1)
-        first, second = self._lists
+        offsets = _STRIDE * np.arange(-(HALF_LENGTH // _STRIDE), HALF_LENGTH // _STRIDE + 1)
+        first, second = listed_values(self.first), listed_values(self.second)
 
         def along(steps: Indices) -> Array:
             with np.errstate(over="ignore"):
                 return self.operation(
-                    first.take(_LISTED + steps + offsets, mode="clip"),
-                    second.take(_LISTED + steps - offsets, mode="clip"),
+                    first.take(HALF_LENGTH + steps + offsets, mode="clip"),
+                    second.take(HALF_LENGTH + steps - offsets, mode="clip"),
                 )
 
         steps = np.full((len(x), len(offsets)), -(2**15))
@@ -128,5 +138,5 @@ class Combined(Inverted):
             share = np.where(end > start, np.clip((x - start) / (end - start), 0, 1), 0)
         if not self.traits.continuous:
             share = np.full_like(share, 0.5)  # or the gaps between atoms would get some probability
-        weights = special.softmax(-((_STEP * offsets) ** 2))
-        return np.array(normal_tails(np.sqrt(2) * _STEP * (steps + share))) @ weights
+        weights = special.softmax(-((STEP * offsets) ** 2))
+        return np.array(normal_tails(np.sqrt(2) * STEP * (steps + share))) @ weights
