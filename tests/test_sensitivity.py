@@ -3,8 +3,9 @@
 import numpy as np
 import openturns as ot
 import pytest
+from laws import Sum
 from sampled import event_of, sampled_result, unit
-from scipy.stats import norm
+from scipy.stats import binom, norm
 
 from otprojis.core.outcome import Weighted
 from otprojis.results import sensitivity
@@ -124,3 +125,46 @@ def test_inputs_of_one_law_keep_their_own_derivatives(monkeypatch):
     apart = sensitivity.sensitivity(inputs, points, failures)
     assert together.derivatives == pytest.approx(apart.derivatives, rel=1e-4, nan_ok=True)
     assert together.derivatives[5] == pytest.approx((1 - np.exp(2 - points[:, 2])).sum(), rel=1e-4)
+
+
+def test_an_integer_parameter_is_nan_with_its_reason():
+    law = ot.Binomial(20, 0.2)
+    result = sampled_result(event_of(lambda x: x[:, 0], law, 11.5), [3.7], 2000)
+    with pytest.warns(UserWarning, match="to n is NaN: it cannot be changed a little"):
+        errors = standard_errors_off(result, np.array([0, 20 * binom.pmf(11, 19, 0.2)]))
+    assert np.isnan(errors[0]) and abs(errors[1]) < 4
+
+
+def test_a_parameter_at_the_end_of_its_range_has_a_one_sided_derivative():
+    def law(theta):
+        return ot.JointDistribution([ot.Normal()] * 2, ot.GumbelCopula(theta))
+
+    result = sampled_result(event_of(lambda x: x.min(axis=1), law(1.0), 1.5), [2, 2], 3000, scale=1.3)
+    exact = (law(1.0001).computeSurvivalFunction([1.5, 1.5]) - norm.sf(1.5) ** 2) / 1e-4
+    deviation = result.getProbabilitySensitivityStandardDeviation()[4]
+    assert result.getProbabilitySensitivity()[4] == pytest.approx(exact, abs=4 * deviation)
+    assert 0 < deviation < 0.1 * exact
+
+
+@pytest.mark.filterwarnings("ignore:The sensitivity to")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_numerical_range_is_not_a_support(seed):
+    law = ot.MaximumDistribution(ot.Normal(3, 1), 50)
+    result = sampled_result(event_of(lambda x: x[:, 0], law, 9.5), [6], 1000, seed)
+    density = 50 * norm.cdf(6.5) ** 49 * norm.pdf(6.5)
+    found = np.array(result.getProbabilitySensitivity())[:2]
+    deviations = np.array(result.getProbabilitySensitivityStandardDeviation())[:2]
+    assert (np.abs(found - [density, 6.5 * density]) < 4 * deviations).all()
+
+
+@pytest.mark.filterwarnings("ignore:The sensitivity to")
+def test_the_end_of_a_table_is_not_a_support():
+    loads = [ot.Mixture([ot.Dirac(0), ot.Exponential(rate)], [0.9, 0.1]) for rate in (1, 2)]
+    result = sampled_result(event_of(lambda x: x[:, 0], Sum(loads), 7.0), [3.7], 1000)
+
+    def probability(a, b=2):
+        first, second = np.exp(-7 * a), np.exp(-7 * b)
+        return 0.09 * (first + second) + 0.01 * (b * first - a * second) / (b - a)
+
+    errors = standard_errors_off(result, (probability(1.0001) - probability(1)) / 1e-4)
+    assert abs(errors[1]) < 4 and np.isnan(errors[[0, 2]]).all()

@@ -15,6 +15,8 @@ from .differences import Look
 
 # In scores, on each side of a point: wide against the noise of a quadrature, narrow against curvature.
 WINDOW = 0.01
+# A seam with no more probability around it is only where a list of atoms or of nodes was ended.
+NEGLIGIBLE = 1e-15
 
 
 def marginal_look(
@@ -29,6 +31,7 @@ def marginal_look(
     closed = isinstance(variable, Form) and class_name(unwrapped(law)) in (*FAMILIES, "Parametrized")
     discrete = isinstance(variable, Atoms) or variable.traits.integral
     lows = highs = values
+    reach = np.ptp(variable.values(np.array([-3.0, 3.0]))) / 20
     if not closed and not discrete:
         start, end = variable.scores(before(values)), variable.scores(values)
         spread = np.where(end - start > 1e-6, 0, WINDOW)  # an atom is its own interval
@@ -41,8 +44,10 @@ def marginal_look(
             density = np.ravel(moved.computeLogPDF(sample)) if closed else np.log(variable.mass(lows, highs))
         if coupling is not None:
             density = density + coupling(variable.scores(values))
-        # The list of a count's atoms has no fixed end; an atom that moves shows in the density.
-        return density, np.empty(0) if discrete else variable.traits.seams
+        seams = np.empty(0) if discrete else variable.traits.seams  # a moving atom shows in the density
+        if not closed:
+            seams = seams[variable.mass(seams - reach, seams + reach) > NEGLIGIBLE]
+        return density, seams
 
     return look
 

@@ -66,7 +66,7 @@ def scores(law: ot.Distribution, size: int, look_at: Callable[[], Look]) -> Scor
 def _score(law: ot.Distribution, index: int, look: Look, here: tuple[Array, Array]) -> Array | str:
     """A central difference, or a one-sided one at the end of a parameter's range, or why there is none."""
     value = law.getParameter()[index]
-    step = TARGET_CHANGE / 100 * (abs(value) or 1.0)
+    step = TARGET_CHANGE / 10 * (abs(value) or 1.0)
     found: Array | str = FIXED
     for _ in range(STEP_TRIALS):
         sides = {side: seen for side in (step, -step) if (seen := _look_aside(law, index, side, look))}

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array, Mask
 from ..core.outcome import Weighted
+from ..model.inputs.patience import notice_if_slow
 from ..model.inputs.transform import InputTransform
 from .sensitivity import Sensitivity, sensitivity
 
@@ -43,4 +44,5 @@ class LiveInputs:
     def sensitivity(self) -> Sensitivity:
         if len(self.failures.values) == 0:
             return Sensitivity([], np.empty(0), np.empty(0))
-        return sensitivity(self.transform.distribution, self.failure_points, self.failures)
+        with notice_if_slow("differentiating the law of the inputs"):
+            return sensitivity(self.transform.distribution, self.failure_points, self.failures)

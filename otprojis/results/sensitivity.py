@@ -80,6 +80,8 @@ def _scores(law: ot.Distribution, points: Array) -> Iterator[Scores]:
             yield from _scores(block, values)
     elif law.getDimension() == 1:
         yield _marginal_scores(law, points[:, 0])
+    elif core is None and law.isDiscrete():
+        yield scores(law, size, partial(joint_look, points))
     elif not law.isContinuous() and not law.hasIndependentCopula():
         # OpenTURNS' density is not that of the points.
         singular = core is not None and not core.isContinuous()
