@@ -8,14 +8,11 @@ from scipy import special
 from ..arrays import Array, Mask, Rng, squared_norms
 from ..batch import Batch, Draw, Model
 from ..chains import join, select
-from ..laws.reduction import lift, radius_score, remoteness, scatter
+from ..laws.reduction import radius_score, remoteness, scatter
 from ..learners.surrogate import Surrogate
 
 MISS = 1e-3  # the chance, at most, that no probe lies in a given half-space as likely as the event
 _SPARES = 3  # candidates for each probe, among which those that the surrogate thinks safe come first
-_NEAR_PROBES, _NEAR_CANDIDATES = 20, 4000  # a missed lobe of the event holds a few in a hundred
-_NEAR_DEPTH = 0.7  # beyond the reliability index, where a mode that matters is wide enough to be met
-_NEAR_ERROR = 0.8  # how far the surrogate may be wrong where it has seen no point
 _TRIES = 8  # for each lead and round of a descent
 _MOVING = 3  # leads at a time
 _MAX_ROUNDS = 60  # enough to come down at a reliability index of 7
@@ -40,10 +37,7 @@ def further_probes(made: Array, index: float, surrogate: Surrogate | None, rng: 
         failing = surrogate.predict(surrogate.coordinates(points))[0] >= 0
         points = points[np.argsort(failing, kind="stable")]
     count = np.searchsorted(-np.cumsum(log_misses(points, index)), -lacking) + (lacking < 0)
-    near = (
-        [] if surrogate is None or surrogate.exact else [_near_misses(surrogate, made.shape[1], index, rng)]
-    )
-    return np.vstack([points[:count], *near])
+    return points[:count]
 
 
 def descend(
@@ -84,14 +78,3 @@ def is_usual(points: Array, index: float) -> Mask:
 def informative(batch: Batch) -> Batch:
     """A crash tells nothing, unless the user counts it as a failure."""
     return select(batch, np.flatnonzero(~batch.crashed | (batch.margins >= 0)))
-
-
-def _near_misses(surrogate: Surrogate, dimension: int, index: float, rng: Rng) -> Array:
-    """Points that would matter if they failed, and that only a modest error of the surrogate keeps safe."""
-    if (directions := surrogate.directions) is None:
-        return np.empty((0, dimension))
-    coordinates = rng.standard_normal((_NEAR_CANDIDATES, min(len(directions) + 1, dimension)))
-    coordinates *= (index + _NEAR_DEPTH) / np.linalg.norm(coordinates, axis=1, keepdims=True)
-    depths, deviations = surrogate.predict(coordinates)
-    doubtful = (depths > -_NEAR_ERROR) & (depths < -3 * deviations)
-    return lift(coordinates[doubtful][:_NEAR_PROBES], directions, rng)
