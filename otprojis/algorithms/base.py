@@ -2,7 +2,6 @@
 
 import copy
 import time
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +12,7 @@ from ..core.outcome import Outcome
 from ..core.sampler import Integrand, log_indicator
 from ..model.evaluator import Evaluator
 from ..model.limit_state import LimitState
-from ..results.errors import DiagnosticWarning
+from ..results.errors import warn_if_untrusted
 from ..results.probability import probability_result
 from ..results.progress import ProgressBar
 from ..results.run import RunSummary
@@ -62,10 +61,7 @@ class Algorithm(Configurable, SampleAccessors):
         """
         self._result = self._kept_samples = None
         self._result = self._execute()
-        if causes := self._result.getWarnings():
-            warnings.warn(
-                "This result cannot be trusted. " + " ".join(causes), DiagnosticWarning, stacklevel=2
-            )
+        warn_if_untrusted(self._result.getWarnings(), stacklevel=2)
 
     def getResult(self) -> Any:
         """The result of the last run."""

@@ -10,6 +10,7 @@ from .analysis.sums import joined, select, shares
 from .arrays import Array, Rng
 from .checking import Checker
 from .diagnostics import diagnose
+from .evidence import gather
 from .history import History
 from .imagination import Imagination
 from .laws.reduction import remoteness
@@ -70,7 +71,8 @@ def conclude(
     )
     if checker and tally.checks and len(failures.values):
         outcome = _with_surrogate(outcome, checker, history, tally, outputs_at, rng)
-    return replace(outcome, spectrum=_variances(outcome.failures, outcome.directions))
+    evidence = gather(history, tally, imagined=outcome.witnesses is not None)
+    return replace(outcome, spectrum=spectrum_of(outcome.failures, outcome.directions), evidence=evidence)
 
 
 def _with_surrogate(
@@ -124,7 +126,7 @@ def _safe_outputs(history: History, tally: Tally, jumped: bool) -> Weighted:
     return Weighted(history.outputs[safe], history.log_weights[safe], safe, len(history))
 
 
-def _variances(failures: Weighted, directions: Array) -> Array:
+def spectrum_of(failures: Weighted, directions: Array) -> Array:
     if len(failures.log_weights) == 0:
         return np.ones(len(directions))
     weights, along = shares(failures), failures.values @ directions.T

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import Array, Indices
+from .arrays import Array, Indices, Mask
 from .laws.law import Law
 
 
@@ -52,6 +52,16 @@ class Quantile:
 
 
 @dataclass(frozen=True, eq=False)
+class Evidence:
+    """Real points, in the standard space."""
+
+    points: Array  # (n, d), the farthest that the run evaluated
+    failed: Mask  # (n,)
+    checks: Array  # (c, d), of the surrogate, if the failure points are its own
+    residuals: Array  # (c,), what each check added to the surrogate's probability
+
+
+@dataclass(frozen=True, eq=False)
 class Outcome:
     method: str  # as shown to the user: "importance sampling", "subset simulation", ...
     estimate: float
@@ -72,6 +82,7 @@ class Outcome:
     crashed_mass: float  # the estimated probability of the inputs on which the model crashed
     # If the failure points are a surrogate's, the first so many are real ones, of no weight.
     witnesses: int | None = None
+    evidence: Evidence | None = None  # for reweighting
     # Which parts fail, shape (k, p), at the first k failure points, with weights of their own.
     parts: Weighted | None = None
     # If the outputs are a surrogate's: rows of an output and the relative error of the probability beyond.

@@ -6,7 +6,7 @@ import openturns as ot
 
 from .record import Record
 
-_MESSAGE = "this result was saved without its model and input law; use the original event to draw new points"
+_MESSAGE = "this result was saved without its model, or reweighted; use the original event to draw new points"
 _OPERATORS = {"<": ot.Less, "<=": ot.LessOrEqual, ">": ot.Greater, ">=": ot.GreaterOrEqual}
 
 

@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 
 from ..core.laws.storage import law_from_arrays, law_to_arrays
-from ..core.outcome import Outcome, Quantile, Weighted
+from ..core.outcome import Evidence, Outcome, Quantile, Weighted
 from ..model.limit_state import Threshold
 from .design_record import DesignRecord
 from .inputs import SavedInputs
@@ -86,6 +86,8 @@ def _arrays(quantity: str, record: Record | DesignRecord) -> dict[str, Any]:
         "input_names": inputs.names,
         "parameter_names": inputs.sensitivity.names,
         "witnesses": outcome.witnesses,
+        "input_law": None if record.reweighted else inputs.recipe,
+        "reweighted": record.reweighted,
         "parts": parts
         and {
             "names": parts.names,
@@ -103,8 +105,10 @@ def _arrays(quantity: str, record: Record | DesignRecord) -> dict[str, Any]:
         },
         **{f"law.{key}": value for key, value in law_to_arrays(outcome.law).items()},
         **{
-            f"quantile.{key}": value
-            for key, value in (vars(outcome.quantile) if outcome.quantile else {}).items()
+            f"{name}.{key}": value
+            for name in ("quantile", "evidence")
+            if (held := getattr(outcome, name))
+            for key, value in vars(held).items()
         },
         "inputs.constant": inputs.constant,
         "inputs.failure_points": inputs.failure_points,
@@ -155,17 +159,23 @@ def _record(header: dict[str, Any], arrays: Any) -> Record | DesignRecord:
         law=law,
         witnesses=header.get("witnesses"),
         quantile=Quantile(**{key: value[()] for key, value in quantile.items()}) if quantile else None,
+        evidence=Evidence(**evidence) if (evidence := starting("evidence.")) else None,
         **fields,
     )
     sensitivity = Sensitivity(
         header["parameter_names"], arrays["sensitivity.derivatives"], arrays["sensitivity.deviations"]
     )
     inputs = SavedInputs(
-        header["input_names"], arrays["inputs.constant"], arrays["inputs.failure_points"], sensitivity
+        header["input_names"],
+        arrays["inputs.constant"],
+        arrays["inputs.failure_points"],
+        sensitivity,
+        header.get("input_law"),
     )
     threshold = header["threshold"] and Threshold(**header["threshold"])
     if parts := header.get("parts"):
         failed, dates = points("parts"), None if parts["dates"] is None else np.array(parts["dates"])
         masks = np.unpackbits(failed.values.astype(np.uint8), axis=1, count=len(parts["names"])).astype(bool)
         parts = Parts(parts["names"], dates, parts["is_union"], replace(failed, values=masks))
-    return Record(outcome, RunSummary(**header["summary"]), inputs, header["output_name"], threshold, parts)
+    summary, reweighted = RunSummary(**header["summary"]), header.get("reweighted", False)
+    return Record(outcome, summary, inputs, header["output_name"], threshold, parts, reweighted)

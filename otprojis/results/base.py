@@ -61,6 +61,7 @@ class RunResult:
 
     def getAuxiliaryDistribution(self) -> Any:
         """A law for importance sampling of the event, in the standard normal space: the last one fitted."""
+        self._record.require_own_law("give an auxiliary law")
         return as_distribution(self._record.outcome.law)
 
     def getThresholdPerStep(self) -> ot.Point:

@@ -1,6 +1,7 @@
 """The result of a run on an expectation."""
 
 import math
+from typing import Any
 
 import openturns as ot
 
@@ -10,6 +11,7 @@ from . import graphs
 from .absent import absent_output
 from .base import RunResult
 from .record import Record
+from .reweighting import reweight
 from .run import RunSummary
 
 
@@ -42,6 +44,15 @@ class ExpectationResult(RunResult, ot.ExpectationSimulationResult):
     def getCoefficientOfVariation(self) -> ot.Point:
         """The standard error over the estimate; infinite when the estimate is 0."""
         return ot.Point([self._variation()])
+
+    def reweight(self, distribution: Any, originalDistribution: Any = None) -> "ExpectationResult":
+        """The result under another law of the inputs, with its own error and verdict, and no new call.
+
+        See `ProbabilityResult.reweight`.
+        """
+        return ExpectationResult(
+            None, reweight(self._record, distribution, originalDistribution, is_probability=False)
+        )
 
     def drawExpectationConvergence(self, level: float = 0.95) -> ot.Graph:
         """The estimate after each block of the estimation stage, between its bounds of confidence `level`."""

@@ -17,6 +17,7 @@ DRAWN_POINTS = 2000
 
 
 def convergence(record: Record, level: float, quantity: str, ceiling: float) -> ot.Graph:
+    record.require_own_law("show its convergence")
     calls, estimates, variances = record.outcome.convergence.T
     blocks = np.ceil(calls / record.summary.block_size)
     lower, upper = normal_interval(estimates, variances, level, ceiling)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from typing import Any
 
 import openturns as ot
 
@@ -16,6 +17,7 @@ from .intervals import normal_quantile, reliability_index
 from .modes import FailureMode, named_point
 from .parts import Parts
 from .record import Record
+from .reweighting import reweight
 from .run import RunSummary
 from .sensitivity import Sensitivity
 
@@ -65,6 +67,8 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
 
     def getFailedRunBounds(self) -> ot.Interval:
         """The probability if the failed runs are all safe (lower bound) or all failures (upper bound)."""
+        if self.getFailedRunsNumber():
+            self._record.require_own_law("bound the effect of its failed runs")
         estimate, crashed = self.getProbabilityEstimate(), self._record.crashed_mass
         if self._record.summary.failed_run_policy == "failure":
             return ot.Interval(max(estimate - crashed, 0.0), estimate)
@@ -168,6 +172,29 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         found = self._sensitivity()
         return named_point(found.deviations, found.names)
 
+    def reweight(self, distribution: Any, originalDistribution: Any = None) -> "ProbabilityResult":
+        """The result under another law of the inputs, with its own error and verdict, and no new call.
+
+        It is untrusted if the new law has a wider support, leaves too few effective points, or moves weight
+        to a region that the run hardly sampled. It has no tail curve, convergence graph or auxiliary law.
+
+        Parameters
+        ----------
+        distribution : openturns.Distribution
+            With any parameters, families and dependence. Its variables are matched to the inputs by name if
+            it has their names, and else by position.
+        originalDistribution : openturns.Distribution, optional
+            The law of the run. Only a loaded result may need it, and then says so.
+
+        Warns
+        -----
+        DiagnosticWarning
+            If the new result cannot be trusted.
+        """
+        return ProbabilityResult(
+            None, reweight(self._record, distribution, originalDistribution, is_probability=True)
+        )
+
     def drawProbabilityConvergence(self, level: float = 0.95) -> ot.Graph:
         """The estimate after each block of the estimation stage, between its bounds of confidence `level`."""
         return graphs.convergence(self._record, level, self._quantity, self._ceiling)
@@ -228,7 +255,7 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         rows.append(
             ("reliability index", text.number(reliability_index(self.getProbabilityEstimate()), ".3f"))
         )
-        if self.getFailedRunsNumber():
+        if self.getFailedRunsNumber() and not self._record.reweighted:
             bounds = self.getFailedRunBounds()
             rows.append(("if failed runs are safe", text.number(bounds.getLowerBound()[0])))
             rows.append(("if they are failures", text.number(bounds.getUpperBound()[0])))

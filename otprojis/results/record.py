@@ -26,6 +26,7 @@ class Record:
     output_name: str
     threshold: Threshold | None
     parts: Parts | None = None  # None for a mean, and in the files of format 1
+    reweighted: bool = False  # to another input law than the run's
 
     @classmethod
     def of_run(cls, limit_state: LimitState, outcome: Outcome, summary: RunSummary) -> "Record":
@@ -68,6 +69,13 @@ class Record:
         convergence = self.outcome.convergence
         return -(-int(convergence[-1, 0]) // self.summary.block_size) if len(convergence) else 0
 
+    def require_own_law(self, action: str) -> None:
+        if self.reweighted:
+            raise ValueError(
+                f"A reweighted result cannot {action}: that takes the run's own input law. Use the original "
+                "result, or run the study with the new law."
+            )
+
     def require_failures(self) -> None:
         if len(self.outcome.failures.values) == 0:
             raise ValueError(
@@ -86,6 +94,10 @@ class Record:
 
     @cached_property
     def mode_labels(self) -> Indices:
+        if self.outcome.witnesses == 0:
+            raise ValueError(
+                "The model failed at no point that this input law can give, so no mode is known."
+            )
         along = self.failures.values @ self.shape.directions.T
         return label_modes(along, shares(self.failures), self.outcome.witnesses)
 
@@ -117,6 +129,7 @@ class Record:
     @cached_property
     def tail(self) -> Tail:
         """The tail of ``sign * output``, in which large values fail."""
+        self.require_own_law("give other thresholds")
         anchor = self.sign * self.event_threshold.value
         outputs = self.outcome.outputs
         errors = self.outcome.tail_errors * [self.sign, 1]

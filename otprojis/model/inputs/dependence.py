@@ -10,6 +10,7 @@ from .variables.families import STUDENT, beta_isf
 from .variables.scores import score
 
 _STEP = 1e-4  # of the differences that stand for the derivative of a map
+_JACOBIAN_VALUES = 4_000_000  # held at once
 
 
 class Dependence:
@@ -33,6 +34,20 @@ class Dependence:
             pulled[:, column] = np.einsum("ij,ij->i", change, gradients) / (2 * _STEP)
         return pulled
 
+    def log_copula(self, points: Array) -> Array:
+        """The log density of the scores at these points, less that of independent ones."""
+        return (_squared_norms(self.forward(points)) - _squared_norms(points))[:, 0] / 2 - self._log_stretch(
+            points
+        )
+
+    def _log_stretch(self, points: Array) -> Array | float:
+        """Of a volume, by `forward`."""
+        shifts, found = _STEP * np.eye(points.shape[1]), []
+        for chunk in np.array_split(points, points.size * points.shape[1] // _JACOBIAN_VALUES + 1):
+            changes = [self.forward(chunk + shift) - self.forward(chunk - shift) for shift in shifts]
+            found.append(np.linalg.slogdet(np.stack(changes, axis=1) / (2 * _STEP))[1])
+        return np.concatenate(found)
+
 
 class Gaussian(Dependence):
     """A normal copula, through the Cholesky factor of its correlation, as in OpenTURNS."""
@@ -48,6 +63,9 @@ class Gaussian(Dependence):
 
     def pull_back(self, points: Array, gradients: Array) -> Array:
         return gradients @ self.factor
+
+    def _log_stretch(self, points: Array) -> float:
+        return float(np.log(np.diag(self.factor)).sum())
 
 
 class Comonotone(Dependence):
