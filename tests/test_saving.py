@@ -129,6 +129,20 @@ def test_a_file_of_format_1_stays_readable():
     assert result.getProbabilitySensitivity()[1] == pytest.approx(6 * norm.pdf(3), abs=4 * deviation)
 
 
+def test_a_file_of_format_2_stays_readable():
+    """The default algorithm's result for a > 3 or b > 3.3, with two standard normal inputs."""
+    result, (a, b) = otprojis.load(DATA / "result-format-2.npz"), norm.sf([3, 3.3])
+    assert result.isTrusted() and result.getConfidenceInterval(0.9999).contains([a + b - a * b])
+    parts, errors = result.getPartProbabilities(), result.getPartProbabilitiesStandardDeviation()
+    assert list(parts.getDescription()) == ["bending", "shear"]
+    assert (np.abs(np.subtract(parts, [a, b])) < 4 * np.array(errors)).all() and max(errors) < 0.15 * a
+    assert result.getCumulativeProbabilities()[1] == pytest.approx(result.getProbabilityEstimate())
+    first, second = (mode.getPoint() for mode in result.getFailureModes())
+    assert first[0] > 3 and second[1] > 3.3
+    shifted = result.reweight(ot.Normal([0.3, 0.0], [1.0, 1.0]))
+    assert shifted.isTrusted() and shifted.getConfidenceInterval(0.9999).contains([norm.sf(2.7) + b])
+
+
 def test_other_files_are_refused_with_the_reason(saved, tmp_path):
     with pytest.raises(ValueError, match="newer otprojis, in format version 3"):
         otprojis.load(rewritten(saved, tmp_path / "newer.npz", version=3))
