@@ -52,4 +52,4 @@ __all__ = [
     "problems",
 ]
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"

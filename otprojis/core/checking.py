@@ -92,7 +92,7 @@ class Outlook:
         """Of one plain draw from the source's law, if the surrogate's chances are right."""
         assert self.log_ratios is not None
         log_terms = self.pool.log_weights + self.log_chances - self.log_ratios
-        return float(np.expm1(min(log_sum(log_terms) - 2 * self.log_probability, 300)))
+        return float(np.expm1(min(float(log_sum(log_terms)) - 2 * self.log_probability, 300)))
 
     @cached_property
     def _aims(self) -> Array:

@@ -1,4 +1,4 @@
-"""Mixtures of many round normal laws, for failures that spread over too many directions for a fitted shape."""
+"""Mixtures of round normal laws, for failures that spread over too many directions for a fitted shape."""
 
 import numpy as np
 from scipy.cluster import vq
@@ -40,7 +40,8 @@ def clustered(points: Array, rng: Rng) -> SubspaceMixture:
 
 
 def _k_means(points: Array, count: int, rng: Rng) -> SubspaceMixture:
-    centres, gaps = [], np.ones(len(points))
+    centres = []
+    gaps: Array = np.ones(len(points))
     for _ in range(count):  # far from each other, so that no mode is passed over
         centres.append(points[rng.choice(len(points), p=normalised(4 * np.log(gaps + 1e-9)))])
         squares = squared_norms(points - centres[-1])
