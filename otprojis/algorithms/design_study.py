@@ -78,7 +78,7 @@ class DesignStudy:
                 cause = "it was interrupted"
         self._shared = replace(self._shared, file=None)
         checks = best_check(self._problem, self._checks, search.ending)
-        checks = checks or [check for check, _ in self._check(search.design, cause)]
+        checks = checks or [check for check, _ in self._check(search.region.centre, cause)]
         self._counts += np.sum([_counts(sweep) for sweep in self._sweeps], axis=0)
         if self._settings.progress_callback is not None:
             self._settings.progress_callback(100.0)
@@ -126,11 +126,11 @@ class DesignStudy:
             )
 
     def _advanced(self, search: Search) -> Search:
-        checking, self._steps = search.ready, self._steps + 1
+        last, self._steps = search.candidate, self._steps + 1
         search = advance(search, self, np.random.default_rng((self._seed, self._steps)))
-        if not checking and search.candidate is not None:
+        if search.candidate is not None and search.candidate is not last:
             pairs = zip(self._problem.constraints, search.candidate.excesses, strict=True)
-            self._note(search.design, [each.probability_at(excess) for each, excess in pairs], None)
+            self._note(search.region.centre, [each.probability_at(excess) for each, excess in pairs], None)
         self._report()
         return search
 

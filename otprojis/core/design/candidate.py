@@ -1,7 +1,8 @@
 """From the surrogates to the design that they propose."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from .problem import Estimate, Problem
 from .region import Region
 from .solving import TOLERANCE, Function, cheapest, crossing, slopes_of
 
+Checks = Sequence[Sequence[Estimate]]  # of each constraint, at each design checked
+
 _PASSES = 3  # of edges and optimisation, at most, and one more for every two variables
 _STILL = 0.25  # a move, in half-widths, that the last edges still describe
 _BINDING = -0.04  # an excess from which a constraint is what holds the design back
@@ -20,89 +23,101 @@ _CERTAIN = 5.0  # the excess, either way, of a constraint whose values are all a
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
-    """A design, and each constraint there as its surrogate sees it."""
+class View:
+    """One constraint as its surrogate sees it. Each design looked at improves that."""
 
+    experience: Experience
+    edges: tuple[Edge, ...] = ()
+    excess: Excess | None = None  # before any estimate corrects it; None if there is no surrogate
+    own: Estimate | None = None  # the surrogate's probability, summed with care
+
+    def looking_at(self, design: Array, rng: Rng) -> "View":
+        if (guess := self.experience.guess) is None:
+            return self
+        edges = (*self.edges, Edge.of(guess, self.experience.constraint, design, rng))
+        return replace(self, edges=edges, excess=Excess.of(guess, self.experience.constraint, edges, rng))
+
+    def function(self, design: Array, checks: Sequence[Estimate]) -> Function:
+        """The excess, for use near `design`."""
+        if self.excess is None:
+            return partial(_constant, _CERTAIN if self.experience.always_fails else -_CERTAIN)
+        return self.excess.matched(self.experience.constraint, design, checks, self.own)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    problem: Problem
     design: Array
-    excesses: Array
-    noises: Array  # of the surrogates, in units of excess
-    slopes: Array  # (k,), the steepest among the constraints that matter
-    edges: list[Edge | None]  # None where there is no surrogate
-    sizing: bool
+    views: tuple[View, ...]
+    functions: list[Function]  # the excesses that the design is best for
+
+    @cached_property
+    def excesses(self) -> Array:
+        return np.array([function(self.design[None])[0] for function in self.functions])
+
+    @property
+    def noises(self) -> Array:
+        """Of the surrogates, in units of excess."""
+        return np.array([view.excess.noise if view.excess else np.inf for view in self.views])
 
     @property
     def binding(self) -> Mask:
         """The constraints that a check should find at their caps."""
-        return self.excesses >= (min(_BINDING, self.excesses.max()) if self.sizing else _BINDING)
+        return self.excesses >= (_BINDING if self.problem.cost else min(_BINDING, self.excesses.max()))
 
     @property
     def miss(self) -> int:
         """1 if no design seems safe enough; -1 if all seem too safe to be sized; else 0."""
         worst = self.excesses.max()
-        return 1 if worst > 2 * TOLERANCE else -1 if self.sizing and worst < -2 * TOLERANCE else 0
+        return 1 if worst > 2 * TOLERANCE else -1 if not self.problem.cost and worst < -2 * TOLERANCE else 0
+
+    def slopes(self, region: Region) -> Array:
+        """For each variable, the steepest among the constraints that matter."""
+        relevant = self.excesses >= min(_RELEVANT, self.excesses.max())
+        return np.abs(slopes_of(self.functions, self.design, region.widths))[relevant].max(axis=0)
+
+    def corrected(self, region: Region, checks: Checks, rng: Rng) -> "Candidate":
+        """The best design by the same views, made to agree with the checks."""
+        functions = [
+            view.function(self.design, [check[index] for check in checks])
+            for index, view in enumerate(self.views)
+        ]
+        if self.problem.cost is None:
+            design = crossing(functions, region, self.design)
+        else:
+            design = cheapest(self.problem.cost, functions, region, self.design, rng)
+        return replace(self, design=design, functions=functions)
+
+    def forced(self, design: Array) -> "Candidate":
+        """At a design that is believed to be on the nearest cap, whatever the surrogates say."""
+        candidate = replace(self, design=design)
+        shifted = candidate.excesses - candidate.excesses.max()
+        return replace(candidate, functions=[partial(_constant, excess) for excess in shifted])
+
+    def sharpened(self, region: Region, checks: Checks, rng: Rng) -> "Candidate":
+        """With the probabilities that matter summed on the surrogates: too slow to do at each step."""
+        views = tuple(
+            replace(view, own=foresee(view.excess.guess, self.design, self.problem.error, rng))
+            if view.excess and abs(excess) < -_RELEVANT
+            else view
+            for view, excess in zip(self.views, self.excesses, strict=True)
+        )
+        return replace(self, views=views).corrected(region, checks, rng)
 
 
 def propose(
-    problem: Problem,
-    experiences: Sequence[Experience],
-    region: Region,
-    checks: Sequence[Sequence[Estimate]],
-    precise: bool,
-    rng: Rng,
+    problem: Problem, experiences: Sequence[Experience], region: Region, checks: Checks, rng: Rng
 ) -> Candidate:
-    """Optimise, find the edges at the optimum, and so on. `checks` has the estimates at each design checked.
-
-    A `precise` candidate also has its probabilities summed on the surrogates, which takes longer.
-    """
-    views = [_View(each, [check[j] for check in checks]) for j, each in enumerate(experiences)]
-
-    def solve(start: Array) -> Array:
-        excesses = [view.function for view in views]
-        if problem.cost is None:
-            return crossing(excesses, region, start)
-        return cheapest(problem.cost, excesses, region, start, rng)
-
-    design = region.centre
+    """Find the edges at a design, optimise, find them at the optimum, and so on."""
+    candidate = Candidate(problem, region.centre, tuple(map(View, experiences)), [])
     for _ in range(_PASSES + problem.size // 2):
-        for view in views:
-            view.look_at(design, rng)
-        design, last = solve(design), design
-        if np.abs((design - last) / region.widths).max() < _STILL:
+        last = candidate.design
+        views = tuple(view.looking_at(last, rng) for view in candidate.views)
+        candidate = replace(candidate, views=views).corrected(region, checks, rng)
+        if np.abs((candidate.design - last) / region.widths).max() < _STILL:
             break
-    if precise:
-        for view in views:
-            view.sharpen(design, problem.error, rng)
-        design = solve(design)
-    functions = [view.function for view in views]
-    excesses = np.array([function(design[None])[0] for function in functions])
-    relevant = excesses >= min(_RELEVANT, excesses.max())
-    return Candidate(
-        design,
-        excesses,
-        np.array([view.excess.noise if view.excess else np.inf for view in views]),
-        np.abs(slopes_of(functions, design, region.widths))[relevant].max(axis=0),
-        [view.edges[-1] if view.edges else None for view in views],
-        problem.cost is None,
-    )
+    return candidate
 
 
-class _View:
-    """The excess of one constraint, which each design looked at improves."""
-
-    def __init__(self, experience: Experience, checks: Sequence[Estimate]) -> None:
-        self._guess, self._constraint, self._checks = experience.guess, experience.constraint, checks
-        constant = _CERTAIN if experience.always_fails else -_CERTAIN
-        self.function: Function = lambda designs: np.full(len(designs), constant)
-        self.edges: list[Edge] = []
-        self.excess: Excess | None = None  # before any estimate corrects it
-
-    def look_at(self, design: Array, rng: Rng) -> None:
-        if self._guess is not None:
-            self.edges.append(Edge.of(self._guess, self._constraint, design, rng))
-            self.excess = Excess.of(self._guess, self._constraint, self.edges, rng)
-            self.function = self.excess.matched(self._constraint, design, self._checks)
-
-    def sharpen(self, design: Array, error: float, rng: Rng) -> None:
-        if self.excess is not None and abs(self.function(design[None])[0]) < -_RELEVANT:
-            own = foresee(self.excess.guess, design, error, rng)
-            self.function = self.excess.matched(self._constraint, design, self._checks, own)
+def _constant(excess: float, designs: Array) -> Array:
+    return np.full(len(designs), excess)

@@ -121,7 +121,7 @@ class Excess:
             return self
         designs = np.array([estimate.design for estimate in estimates])
         errors = np.array([estimate.doubt(constraint) for estimate in estimates])
-        errors[len(checks) :] = distrust * np.maximum(errors[len(checks) :], self.noise / _DISTRUST)
+        errors[len(checks) :] += distrust * _OWN_ERROR / 2 if checks else 0.0
         distances = np.abs((designs - design) / self.guess.region.widths).max(axis=1)
         errors = np.append(np.hypot(errors, _DRIFT * distances), [distrust * _OWN_ERROR, _SLOPE_ERROR])
         seen = [constraint.excess(estimate.probability) for estimate in estimates]

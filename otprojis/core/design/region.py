@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Rng
+from ..arrays import Array, Mask, Rng
 
 _SPAN = 1.7  # of the scaled designs on each side, which gives them a variance of 1 like the inputs
 _REACHES = (0.3, 2.0)  # in half-widths: how far one step may go, after many turns and with none
@@ -12,7 +12,7 @@ _SHRINK, _GROWTH = 0.4, 1.6
 _INFLUENCE = 0.7  # on a reliability index, of a half-width: with less, the inputs would drown a variable
 _WIDEST_END = 0.1  # of the bounds: the last half-width of a variable with little influence
 _NARROWEST = 1e-9
-_CALM = 1.0  # a move, in half-widths, that ends among the designs just tried
+_CALM = 0.5  # a move, in half-widths, that leaves little to gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,12 @@ class Region:
         cells = rng.permuted(np.tile(np.arange(size), (len(low), 1)), axis=1).T
         return low + (high - low) * (cells + rng.random(cells.shape)) / size
 
+    def holds_back(self, design: Array) -> Mask:
+        """Which variables have gone as far as one step may, and are not on a bound."""
+        return (
+            (np.abs(design - self.centre) > 0.98 * self.reaches * self.widths) & (design > 0) & (design < 1)
+        )
+
     def moved(self, design: Array, slopes: Array, missed: bool) -> "Region":
         """Around `design`, where the reliability indices change with each variable by at most `slopes`.
 
@@ -52,7 +58,7 @@ class Region:
         `missed` if it is not on the caps.
         """
         move = (design - self.centre) / self.widths
-        held = (np.abs(move) > 0.98 * self.reaches) & (design > 0) & (design < 1)
+        held = self.holds_back(design)
         turned = move * self.heading < 0
         onward = held & (missed | ~turned)
         floors = np.clip(_INFLUENCE / (slopes + 1e-300), _NARROWEST, _WIDEST_END)
@@ -60,5 +66,5 @@ class Region:
         widths = np.clip(wanted, _SHRINK * self.widths, _GROWTH * self.widths)
         slowed = turned & (np.abs(move) > self.reaches / 2) & (widths > _SHRINK * self.widths)
         reaches = np.clip(self.reaches * np.where(onward, _GROWTH, np.where(slowed, 0.5, 1)), *_REACHES)
-        calm = ~onward & (np.abs(move) <= _CALM * (1 + 1e-9)) & (self.widths < _GROWTH * floors)
+        calm = ~onward & (np.abs(move) < _CALM) & (self.widths < _GROWTH * floors)
         return Region(design, widths, reaches, move, bool(calm.all()))

@@ -2,19 +2,20 @@
 
 import logging
 from dataclasses import dataclass, replace
-from enum import Enum, auto
 
 import numpy as np
 
 from ..arrays import Array, Rng
-from .candidate import Candidate, propose
+from .candidate import Candidate, Checks, propose
 from .experience import Experience
-from .problem import Designs, Estimate, Problem
+from .judging import Ending, bracketed, excesses, finding
+from .problem import Designs, Problem
 from .region import Region
 from .sweeps import survey, sweep, sweep_size
 
-_AGREEMENT = 1.7  # standard errors, within which a check agrees with a cap: inside its 95% interval
 _MAX_CHECKS = 8
+_NEAR_MISS = 0.1  # in excess: about 40% of a probability of 1e-4
+_RELEARNING = 3  # checks, at most, before the surrogates learn from them
 _MAX_SWEEPS = 30  # before a check; a region can shrink a million times in half of them
 _SETTLED_SWEEPS = 4  # at most, with no move, in the hope of a better surrogate
 _NOISE = 0.5  # of a check's error, what the surrogate's may be on average over its points
@@ -24,58 +25,41 @@ _RESERVE = (250, 3)  # calls, and so many for each input, that learning leaves t
 _logger = logging.getLogger("otprojis")
 
 
-class Ending(Enum):
-    CONFIRMED = auto()
-    INFEASIBLE = auto()  # even the safest design found is unsafe
-    TOO_SAFE = auto()  # when sizing, even the least safe design found is below the cap
-    UNSETTLED = auto()  # the design is safe, but was still moving
-    UNCONFIRMED = auto()  # the checks kept disagreeing
-
-
 @dataclass(frozen=True, eq=False)
 class Search:
     problem: Problem
-    region: Region
+    region: Region  # its centre is the best design so far
     experiences: tuple[Experience, ...]
     candidate: Candidate | None = None
     ready: bool = False  # whether the candidate is for checking
     sweeps: int = 0  # since the last check
     settled_sweeps: int = 0
-    checks: tuple[tuple[Estimate, ...], ...] = ()  # of each constraint, at each design checked
+    checks: Checks = ()
+    restarted: bool = False
     ending: Ending | None = None
 
     @classmethod
     def start(cls, problem: Problem) -> "Search":
         return cls(problem, Region.whole(problem.size), tuple(map(Experience, problem.constraints)))
 
-    @property
-    def design(self) -> Array:
-        return self.region.centre
-
 
 def advance(search: Search, model: Designs, rng: Rng) -> Search:
     """One batch of calls for each constraint, or one check."""
-    if search.ready:
-        return _checked(search, model)
+    if search.ready and search.candidate:
+        return _judged(_checked(search, model), search.candidate, rng)
     search = _learned(search, model, rng)
-    search = _proposed(search, False, rng)
-    search = replace(search, settled_sweeps=(search.settled_sweeps + 1) * search.region.settled)
-    if _is_worth_sweeping(search, model):
-        return search
-    sharper = _proposed(search, True, rng)
-    assert sharper.candidate is not None
-    # On the same surrogates, one more move shows nothing, unless it has still not come to the caps.
-    settled = sharper.region.settled if sharper.candidate.miss else search.region.settled
-    return replace(sharper, ready=True, region=replace(search.region, centre=sharper.design, settled=settled))
-
-
-def deviations(problem: Problem, estimates: tuple[Estimate, ...]) -> Array:
-    """How far each estimate lies above its cap, in units of what a check tolerates."""
-    ratios = np.array(
-        [e.probability / c.probability for e, c in zip(estimates, problem.constraints, strict=True)]
+    candidate = propose(search.problem, search.experiences, search.region, search.checks, rng)
+    region = search.region.moved(candidate.design, candidate.slopes(search.region), candidate.miss != 0)
+    search = replace(
+        search,
+        candidate=candidate,
+        region=region,
+        settled_sweeps=(search.settled_sweeps + 1) * region.settled,
     )
-    errors = np.array([min(estimate.error, 2 * problem.error) for estimate in estimates])
-    return (ratios - 1) / (_AGREEMENT * errors * ratios + 1e-300)
+    _log(search, candidate)
+    if _is_worth_sweeping(search, candidate, model):
+        return search
+    return _submitted(search, candidate.sharpened(region, search.checks, rng))
 
 
 def _learned(search: Search, model: Designs, rng: Rng) -> Search:
@@ -85,7 +69,7 @@ def _learned(search: Search, model: Designs, rng: Rng) -> Search:
         if candidate is None:
             batches = survey(model, index, experience.constraint, designs, rng)
         elif candidate.excesses[index] > -_SLACK - 5 * candidate.noises[index]:
-            batches = sweep(model, index, experience.constraint, designs, candidate.edges[index], rng)
+            batches = [sweep(model, index, experience.constraint, designs, candidate.views[index].edges, rng)]
         else:
             batches = []
         for batch in batches:
@@ -94,26 +78,8 @@ def _learned(search: Search, model: Designs, rng: Rng) -> Search:
     return replace(search, experiences=tuple(experiences), sweeps=search.sweeps + 1)
 
 
-def _proposed(search: Search, precise: bool, rng: Rng) -> Search:
-    candidate = propose(search.problem, search.experiences, search.region, search.checks, precise, rng)
-    _logger.info(
-        "design %s of the unit cube, within %s: excess %s, by %s, which err by %s",
-        candidate.design.round(4),
-        search.region.widths.round(4),
-        candidate.excesses.round(3),
-        [each.guess and each.guess.surrogate.fit.name for each in search.experiences],
-        candidate.noises.round(3),
-    )
-    return replace(
-        search,
-        candidate=candidate,
-        region=search.region.moved(candidate.design, candidate.slopes, candidate.miss != 0),
-    )
-
-
-def _is_worth_sweeping(search: Search, model: Designs) -> bool:
-    problem, candidate = search.problem, search.candidate
-    assert candidate is not None
+def _is_worth_sweeping(search: Search, candidate: Candidate, model: Designs) -> bool:
+    problem = search.problem
     needed = sum(
         np.dot(_RESERVE, [1, constraint.dimension]) + sweep_size(constraint, problem.size)
         for constraint in problem.constraints
@@ -129,27 +95,56 @@ def _is_worth_sweeping(search: Search, model: Designs) -> bool:
     )
 
 
+def _submitted(search: Search, candidate: Candidate) -> Search:
+    """With this candidate for the next check, unless the checks so far know better."""
+    region = search.region
+    if (design := bracketed(candidate, search.checks)) is not None:
+        candidate = candidate.forced(design)
+    elif candidate.miss and region.holds_back(candidate.design).any():
+        region = replace(region, settled=False)
+    return replace(search, candidate=candidate, ready=True, region=replace(region, centre=candidate.design))
+
+
 def _checked(search: Search, model: Designs) -> Search:
-    estimates, batches = zip(*model.check(search.design), strict=True)
-    return replace(
-        search,
-        experiences=tuple(each.extended(b) for each, b in zip(search.experiences, batches, strict=True)),
-        checks=(*search.checks, estimates),
-        ending=_ending(search, deviations(search.problem, estimates)),
-        ready=False,
-        sweeps=0,
+    estimates, batches = zip(*model.check(search.region.centre), strict=True)
+    experiences = tuple(each.extended(batch) for each, batch in zip(search.experiences, batches, strict=True))
+    return replace(search, experiences=experiences, checks=(*search.checks, estimates), ready=False, sweeps=0)
+
+
+def _judged(search: Search, candidate: Candidate, rng: Rng) -> Search:
+    """After the candidate's check: end, correct it, learn more, or start again from all designs."""
+    problem, settled, ending = search.problem, search.region.settled, finding(candidate, search.checks)
+    if ending is Ending.CONFIRMED:
+        return replace(search, ending=ending if settled or problem.cost is None else Ending.UNSETTLED)
+    surprise = _surprise(candidate, excesses(problem, search.checks[-1]))
+    # A dead end inside the bounds, or one that the surrogates misjudged, may be theirs and not the model's.
+    is_plain = (
+        len(search.checks) == 1 and surprise < 3 * _NEAR_MISS and np.isin(candidate.design, (0, 1)).any()
     )
+    if ending and settled and (is_plain or search.restarted):
+        return replace(search, ending=ending)
+    if len(search.checks) == _MAX_CHECKS:
+        return replace(search, ending=Ending.UNCONFIRMED)
+    if ending and settled:
+        return replace(search, region=Region.whole(problem.size), candidate=None, restarted=True)
+    # With one variable, no surprise can change the direction to go in.
+    if not ending and len(search.checks) % _RELEARNING and (surprise < _NEAR_MISS or problem.size == 1):
+        corrected = candidate.corrected(search.region, search.checks, rng)
+        if not corrected.miss:
+            return _submitted(search, corrected)
+    return search
 
 
-def _ending(search: Search, deviations: Array) -> Ending | None:
-    candidate = search.candidate
-    assert candidate is not None
-    unsafe, too_safe = deviations > 1, candidate.binding & (deviations < -1)
-    wasteful = (deviations < -1).all() if candidate.sizing else too_safe.any()
-    if not unsafe.any() and not wasteful:
-        return Ending.CONFIRMED if search.region.settled or candidate.sizing else Ending.UNSETTLED
-    if search.region.settled and candidate.miss > 0 and (unsafe & candidate.binding).any():
-        return Ending.INFEASIBLE
-    if search.region.settled and candidate.miss < 0 and wasteful:
-        return Ending.TOO_SAFE
-    return Ending.UNCONFIRMED if len(search.checks) + 1 == _MAX_CHECKS else None
+def _surprise(candidate: Candidate, found: Array) -> float:
+    return float(np.where(candidate.binding, np.abs(found - candidate.excesses), found).max())
+
+
+def _log(search: Search, candidate: Candidate) -> None:
+    _logger.info(
+        "design %s of the unit cube, within %s: excess %s, by %s, which err by %s",
+        candidate.design.round(4).tolist(),
+        search.region.widths.round(4).tolist(),
+        candidate.excesses.round(3).tolist(),
+        [each.guess and each.guess.surrogate.fit.name for each in search.experiences],
+        candidate.noises.round(3).tolist(),
+    )

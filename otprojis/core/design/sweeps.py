@@ -1,5 +1,7 @@
 """The points that teach a surrogate. Each batch spreads them over several designs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..arrays import Array, Rng
@@ -22,7 +24,7 @@ def sweep_size(constraint: Constraint, variables: int) -> int:
 def survey(model: Designs, index: int, constraint: Constraint, designs: Array, rng: Rng) -> list[Batch]:
     """Draws of the input law and, with few inputs, points spread over a wide cube."""
     dimension, variables = constraint.dimension, designs.shape[1]
-    batches = sweep(model, index, constraint, designs, None, rng)
+    batches = [sweep(model, index, constraint, designs, (), rng)]
     if dimension + variables <= FEW_INPUTS:
         points = scatter(_WIDE_POINTS + dimension + variables, dimension, constraint.index, rng)
         batches.append(_evaluate(model, index, "design", designs, points, rng))
@@ -30,19 +32,19 @@ def survey(model: Designs, index: int, constraint: Constraint, designs: Array, r
 
 
 def sweep(
-    model: Designs, index: int, constraint: Constraint, designs: Array, edge: Edge | None, rng: Rng
-) -> list[Batch]:
-    """Points around the `edge` of the worst inputs, and on the levels that lead there."""
+    model: Designs, index: int, constraint: Constraint, designs: Array, edges: Sequence[Edge], rng: Rng
+) -> Batch:
+    """Points around the last of the `edges`, and on the levels that lead there; with none, plain draws."""
     size = sweep_size(constraint, designs.shape[1])
-    if edge is None:
+    if not edges:
         points = rng.standard_normal((size, constraint.dimension))
     else:
-        *lower, top = (population.points[:, :-1] for population in edge.populations)
+        *lower, top = (population.points[:, :-1] for population in edges[-1].populations)
         points, first = np.unique(np.vstack([top, *lower]), axis=0, return_index=True)
         on_top = first < len(top)
         weights = np.where(on_top, (1 - _LOWER_SHARE) / on_top.sum(), _LOWER_SHARE / max((~on_top).sum(), 1))
         points = points[np.unique(resample(weights, size, rng))]
-    return [_evaluate(model, index, "refinement", designs, points, rng)]
+    return _evaluate(model, index, "refinement", designs, points, rng)
 
 
 def _evaluate(model: Designs, index: int, stage: Stage, designs: Array, points: Array, rng: Rng) -> Batch:
