@@ -76,6 +76,23 @@ def test_sizes_a_law_whose_probability_rises_with_the_variable():
     assert_confirmed(result, [truth])
 
 
+def test_tells_laws_apart_that_differ_in_the_ninth_digit():
+    result = solved(lambda x: exceeds("x0", ot.Normal(1e9 - x[0], 1.0), 1e9), ot.Interval(0.0, 9.0), TARGET)
+    assert special.ndtr(-result.getOptimalPoint()[0]) == pytest.approx(TARGET, rel=CLOSE)
+    assert result.getCallsNumber() < 3 * result.getProbabilityResults()[0].getCallsNumber()
+
+
+def test_goes_on_when_the_check_finds_another_way_of_failing():
+    def event_of(design):
+        """The second way is hidden behind the first until it has all but failed."""
+        return exceeds(f"max(x0 - {design[0]}, -8 * (x1 + {design[0]}))", ot.Normal(25))
+
+    result = solved(event_of, ot.Interval(2.0, 6.0), TARGET)
+    truth = 2 * special.ndtr(-result.getOptimalPoint()[0])
+    assert truth == pytest.approx(TARGET, rel=CLOSE)
+    assert_confirmed(result, [truth])
+
+
 def test_meets_a_target_for_each_event(two_events):
     a, b = two_events.getOptimalPoint()
     truths = special.ndtr([-(a + b) / np.sqrt(2), -a])
@@ -112,6 +129,14 @@ def test_names_the_nearest_design_when_none_is_feasible():
     assert result.getProbabilityResults()[0].getProbabilityEstimate() == pytest.approx(
         special.ndtr(-2.5), rel=CLOSE
     )
+
+
+def test_finds_the_safest_design_inside_the_bounds():
+    def event_of(design):
+        return in_threshold([2.5 - (design[0] - 1) ** 2])
+
+    result = untrusted("No feasible design", event_of, ot.Interval(0.0, 3.0), TARGET)
+    assert result.getOptimalPoint()[0] == pytest.approx(1.0, abs=0.1)
 
 
 def test_says_when_all_designs_are_too_safe_to_size():

@@ -67,25 +67,28 @@ def _normal_nodes(count: int) -> tuple[np.ndarray, np.ndarray]:
     return nodes, weights / weights.sum()
 
 
-def short_column() -> Case:
-    """A section b by h under an axial force and a moment."""
+def column_law() -> ot.Distribution:
+    """Of an axial force, a moment and a yield stress."""
     correlation = ot.CorrelationMatrix(3)
     correlation[0, 1] = 0.5
     strength = ot.LogNormalMuSigma(5.0, 0.5).getDistribution()
-    law = ot.JointDistribution(
+    return ot.JointDistribution(
         [ot.Normal(500, 100), ot.Normal(2000, 400), strength], ot.NormalCopula(correlation)
     )
-    nodes, weights = _normal_nodes(60)
-    force, yields = (
-        500 + 100 * nodes[:, None],
-        np.exp(strength.getParameter()[:2] @ np.array([nodes**0, nodes])),
-    )
+
+
+def column_usage(x: np.ndarray, b, h) -> np.ndarray:
+    """A section b by h fails from 1."""
+    return 4 * x[:, 1] / (b * h**2 * x[:, 2]) + (x[:, 0] / (b * h * x[:, 2])) ** 2
+
+
+def short_column() -> Case:
+    law, (nodes, weights) = column_law(), _normal_nodes(60)
+    mean, deviation, _ = law.getMarginal(2).getParameter()
+    force, yields = 500 + 100 * nodes[:, None], np.exp(mean + deviation * nodes)
 
     def event_of(design):
-        b, h = design
-        return exceeds(
-            lambda x: 4 * x[:, 1] / (b * h**2 * x[:, 2]) + (x[:, 0] / (b * h * x[:, 2])) ** 2, law, 1.0
-        )
+        return exceeds(lambda x: column_usage(x, *design), law, 1.0)
 
     def probabilities(design):
         b, h = design

@@ -136,7 +136,7 @@ class DesignStudy:
 
     def _check(self, design: Array, cause: str | None) -> Iterator[tuple[Check, CheckEvaluator]]:
         """Of each event. After a stop, whose `cause` is given, the estimates say that they were not made."""
-        for index, (event, state) in enumerate(self._family.at(design)):
+        for index, (event, state) in enumerate(self._family.read(design)):
             start, calls = time.perf_counter(), self._limits.calls
             name = f"event {index}, check {len(self._checks)} at {design.tolist()}"
             seed = int(np.random.default_rng((self._seed, self._steps, index + 1)).integers(2**31))

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,6 +24,8 @@ from .lending import shared_python_models
 
 __all__ = ["LimitState", "Threshold"]
 
+Mapper = Callable[[ot.Distribution], InputTransform]
+
 
 @dataclass(frozen=True, eq=False)
 class LimitState:
@@ -34,7 +37,7 @@ class LimitState:
     response: Response
 
     @classmethod
-    def from_event(cls, event: ot.RandomVector) -> "LimitState":
+    def from_event(cls, event: ot.RandomVector, mapper: Mapper = InputTransform) -> "LimitState":
         if not is_random_vector(event) or not event.isEvent():
             raise TypeError(
                 f"event must be an OpenTURNS event, such as a ThresholdEvent, not a {type(event).__name__}."
@@ -42,7 +45,7 @@ class LimitState:
         reader = EventReader(share=has_several_parts(event))
         with shared_python_models():
             condition = reader.read(event)
-        return cls._of(reader, condition)
+        return cls._of(reader, condition, mapper)
 
     @classmethod
     def from_vector(cls, vector: ot.RandomVector, name: str = "randomVector") -> "LimitState":
@@ -59,11 +62,11 @@ class LimitState:
         reader = EventReader(share=False)
         with shared_python_models():
             reader.compare(reader.vector(reader.function(vector)), 0, NON_NEGATIVE)
-        return cls._of(reader, None)
+        return cls._of(reader, None, InputTransform)
 
     @classmethod
-    def _of(cls, reader: EventReader, condition: Condition | None) -> "LimitState":
-        transform, pipeline = InputTransform(law_of(reader.root)), reader.builder.build()
+    def _of(cls, reader: EventReader, condition: Condition | None, mapper: Mapper) -> "LimitState":
+        transform, pipeline = mapper(law_of(reader.root)), reader.builder.build()
         return cls(transform, pipeline, condition, tuple(reader.origins.values()), reader.response(pipeline))
 
     @property

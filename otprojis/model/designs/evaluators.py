@@ -124,7 +124,7 @@ class _Rows(InputTransform):
         for rows in _runs(units):
             unit = units[rows.start]
             design = self._family.bounds.design_at(unit)
-            yield rows, design, standard[rows], self._family.at(unit)[self._constraint][1]
+            yield rows, design, standard[rows], self._family.states(unit)[self._constraint]
 
     def to_physical(self, points: Array) -> Array:
         physical, self.pipelines = np.empty((len(points), self.dimension)), {}

@@ -1,6 +1,7 @@
 """The user's `eventOf` and bounds, as limit states of the points of a unit cube."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ import openturns as ot
 from ...core.arrays import Array
 from ..errors import describe_point
 from ..events.vectors import is_random_vector
+from ..inputs.transform import InputTransform
 from ..limit_state import LimitState
 
 _WIDE = 20  # the ratio of positive bounds from which a variable is searched on a logarithmic scale
@@ -45,20 +47,35 @@ class Family:
 
     def __init__(self, event_of: Callable[[ot.Point], Any], bounds: Bounds) -> None:
         self._event_of, self.bounds = event_of, bounds
-        self._kept: dict[bytes, list[tuple[ot.RandomVector, LimitState]]] = {}
         self._middle = np.full(bounds.size, 0.5)
-        self.references = [state for _, state in self._read(self._middle)]
+        self.references = [LimitState.from_event(event) for event in self._events(self._middle)]
+        self._transforms = {repr(state.transform.distribution): state.transform for state in self.references}
+        self._kept: dict[bytes, list[LimitState]] = {}
 
-    def at(self, unit: Array) -> list[tuple[ot.RandomVector, LimitState]]:
-        """Each event of a design, with its limit state."""
+    def read(self, unit: Array) -> list[tuple[ot.RandomVector, LimitState]]:
+        """Each event of a design, with its limit state. Nothing is shared with another design."""
+        events = self._events(unit)
+        return list(zip(events, self._compared(list(map(LimitState.from_event, events)), unit), strict=True))
+
+    def states(self, unit: Array) -> list[LimitState]:
+        """The same limit states, but quicker."""
         if (key := unit.tobytes()) not in self._kept:
-            self._compare(read := self._read(unit), unit)
-            self._kept[key] = read
+            states = [LimitState.from_event(event, self._transform) for event in self._events(unit)]
+            self._kept[key] = self._compared(states, unit)
             if len(self._kept) > _KEPT_DESIGNS:
                 del self._kept[next(iter(self._kept))]
         return self._kept[key]
 
-    def _read(self, unit: Array) -> list[tuple[ot.RandomVector, LimitState]]:
+    def _transform(self, law: ot.Distribution) -> InputTransform:
+        """Mapping a law can take seconds, and it seldom depends on the design."""
+        # The text has few digits, and neither it nor the comparison sees into Python objects.
+        if (known := self._transforms.get(text := repr(law))) is not None and "Python" not in text:
+            with suppress(RuntimeError):  # some classes cannot be compared
+                if law == known.distribution:
+                    return known
+        return InputTransform(law)
+
+    def _events(self, unit: Array) -> list[ot.RandomVector]:
         point = ot.PointWithDescription(self.bounds.design_at(unit))
         point.setDescription(self.bounds.names)
         try:
@@ -77,16 +94,17 @@ class Family:
                     f"For the design {self.bounds.describe(unit)} it returned "
                     f"{'None' if event is None else what}."
                 )
-        return [(event, LimitState.from_event(event)) for event in events]
+        return events
 
-    def _compare(self, read: list[tuple[ot.RandomVector, LimitState]], unit: Array) -> None:
-        ours, usual = _shape([state for _, state in read]), _shape(self.references)
+    def _compared(self, states: list[LimitState], unit: Array) -> list[LimitState]:
+        ours, usual = _shape(states), _shape(self.references)
         for name, value in ours.items():
             if value != usual[name]:
                 raise ValueError(
                     f"eventOf must not change {name}: it is {usual[name]} for the design "
                     f"{self.bounds.describe(self._middle)}, and {value} for {self.bounds.describe(unit)}."
                 )
+        return states
 
 
 def _shape(states: list[LimitState]) -> dict[str, int]:
