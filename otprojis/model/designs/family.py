@@ -76,7 +76,7 @@ class Family:
         return InputTransform(law)
 
     def _events(self, unit: Array) -> list[ot.RandomVector]:
-        point = ot.PointWithDescription(self.bounds.design_at(unit))
+        point = ot.PointWithDescription(ot.Point(self.bounds.design_at(unit)))
         point.setDescription(self.bounds.names)
         try:
             returned = self._event_of(point)
