@@ -128,9 +128,11 @@ class DesignStudy:
     def _advanced(self, search: Search) -> Search:
         last, self._steps = search.candidate, self._steps + 1
         search = advance(search, self, np.random.default_rng((self._seed, self._steps)))
-        if search.candidate is not None and search.candidate is not last:
-            pairs = zip(self._problem.constraints, search.candidate.excesses, strict=True)
-            self._note(search.region.centre, [each.probability_at(excess) for each, excess in pairs], None)
+        if (candidate := search.candidate) is not None and candidate is not last:
+            # A design is on target by the surrogate that chose it. The next one has seen points around it.
+            if last is not None and self._path[-1].errors is None:
+                self._path[-1] = replace(self._path[-1], probabilities=candidate.probabilities(last.design))
+            self._note(candidate.design, candidate.probabilities(candidate.design), None)
         self._report()
         return search
 

@@ -12,7 +12,7 @@ _DECADES = 4  # shown below the lowest target
 
 
 def costs(record: DesignRecord) -> ot.Graph:
-    name = record.cost_name or record.names[0]
+    name = "cost" if record.cost_name else record.names[0]
     graph = drawing.graph("Best design along the search", _CALLS, name)
     calls, values = np.reshape([(point.calls, point.cost) for point in record.path], (-1, 2)).T
     checked = np.array([point.errors is not None for point in record.path], dtype=bool)
@@ -44,5 +44,5 @@ def probabilities(record: DesignRecord, level: float) -> ot.Graph:
                 graph.add(drawing.curve(point.calls, np.maximum(ends, floor), "", color))
                 legend, first = "checked on the model" * first, False
                 graph.add(drawing.marks([point.calls], max(estimate, floor), legend, color))
-    graph.setLegendPosition("upper right")
+    graph.setLegendPosition("center left")
     return graph

@@ -71,6 +71,10 @@ class Candidate:
         worst = self.excesses.max()
         return 1 if worst > 2 * TOLERANCE else -1 if not self.problem.cost and worst < -2 * TOLERANCE else 0
 
+    def probabilities(self, design: Array) -> list[float]:
+        pairs = zip(self.problem.constraints, self.functions, strict=True)
+        return [constraint.probability_at(function(design[None])[0]) for constraint, function in pairs]
+
     def slopes(self, region: Region) -> Array:
         """For each variable, the steepest among the constraints that matter."""
         relevant = self.excesses >= min(_RELEVANT, self.excesses.max())

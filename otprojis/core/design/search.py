@@ -20,7 +20,7 @@ _MAX_SWEEPS = 30  # before a check; a region can shrink a million times in half 
 _SETTLED_SWEEPS = 4  # at most, with no move, in the hope of a better surrogate
 _NOISE = 0.3  # of a check's error, what the surrogate's may be on average over its points
 _SLACK = 1.5  # in excess, and five errors of the surrogate more: such a constraint needs no more points
-_RESERVE = (250, 3)  # calls, and so many for each input, that learning leaves to each check
+_RESERVE = (180, 3)  # calls, and so many for each input, that learning leaves to each check
 
 _logger = logging.getLogger("otprojis")
 
