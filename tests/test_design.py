@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import openturns as ot
 import pytest
+from benchmarking import load
 from scipy import special, stats
 
 import otprojis
@@ -221,3 +222,15 @@ def test_refuses_settings_that_it_cannot_honour():
         solved(in_threshold, UNIT, TARGET, MaximumCoefficientOfVariation=0.0)
     with pytest.raises(NotImplementedError, match="setCheckpoint"):
         solved(in_threshold, UNIT, TARGET, KeepSample=True)
+
+
+@pytest.mark.parametrize("name", ["short_column", "stepped_bar", *range(5)])
+def test_benchmark_probabilities_are_those_of_their_events(name):
+    cases, size = load("design.cases"), 20_000
+    case = getattr(cases, name)() if isinstance(name, str) else cases.random_case(name)
+    designs = np.linspace(case.lower, case.upper, 60)
+    design = min(designs, key=lambda design: abs(case.probabilities(design)[0] - 0.1))
+    events = case.event_of(ot.Point(design))
+    event, truth = events[0] if isinstance(events, list) else events, case.probabilities(design)[0]
+    ot.RandomGenerator.SetSeed(0)
+    assert abs(event.getSample(size).computeMean()[0] - truth) < 4 * np.sqrt(truth / size) < truth / 2

@@ -18,7 +18,9 @@ TARGET = 1e-3
 class Study:
     """Sizing the divisor of a normal load, with a model that counts its calls."""
 
-    def __init__(self, seed=0, upper=9.0, scale=1.0, on_call=lambda calls, x: None, **settings):
+    def __init__(
+        self, seed=0, target=TARGET, upper=9.0, scale=1.0, on_call=lambda calls, x: None, **settings
+    ):
         self._points = points = []
 
         def event_of(design):
@@ -32,7 +34,7 @@ class Study:
             return ot.ThresholdEvent(output, ot.Greater(), 1.0)
 
         ot.RandomGenerator.SetSeed(seed)
-        self.algo = otprojis.ProjectedDesign(event_of, ot.Interval(1.0, upper), TARGET)
+        self.algo = otprojis.ProjectedDesign(event_of, ot.Interval(1.0, upper), target)
         for name, value in settings.items():
             getattr(self.algo, f"set{name}")(value)
 
@@ -102,6 +104,23 @@ def test_a_stopped_run_goes_on(unbroken, tmp_path):
     second = Study(seed=1, Checkpoint=tmp_path / "c")
     assert figures(second.run()) == unbroken[1]
     assert first.calls + second.calls <= unbroken[1][2] + 3
+
+
+def test_a_checkpoint_serves_another_target(unbroken, tmp_path):
+    (tmp_path / "c").write_bytes(unbroken[0].read_bytes())
+    study = Study(target=1e-7, Checkpoint=tmp_path / "c")
+    result = study.run()
+    assert result.isTrusted() and study.calls < result.getCallsNumber() - 50
+    assert special.ndtr(-result.getOptimalPoint()[0]) == pytest.approx(1e-7, rel=0.15)
+
+
+def test_an_error_in_a_check_names_the_design(unbroken):
+    def crash(calls, x):
+        if calls == unbroken[1][2] - 1:
+            raise RuntimeError("no mesh")
+
+    with pytest.raises(otprojis.ModelEvaluationError, match=r"For the design \(x0 = 3\..*no mesh"):
+        Study(on_call=crash, Checkpoint=unbroken[0].with_name("other")).run()
 
 
 def test_refuses_the_checkpoint_of_another_study(unbroken):

@@ -17,6 +17,7 @@ from ..model.caller import Limits
 from ..model.designs.evaluators import CheckEvaluator, Shared, SweepEvaluator
 from ..model.designs.family import Family
 from ..model.designs.sections import open_sections
+from ..model.errors import ModelEvaluationError
 from ..model.evaluator import Evaluator
 from ..results.design import DesignResult
 from ..results.design_record import DesignRecord, Waypoint
@@ -144,7 +145,11 @@ class DesignStudy:
             seed = int(np.random.default_rng((self._seed, self._steps, index + 1)).integers(2**31))
             with CheckEvaluator(state, self._shared, name, seed) as model:
                 stages = CheckStages(model, self._problem.constraints[index].probability, self._rule)
-                stages.complete(self._report, cause)
+                try:
+                    stages.complete(self._report, cause)
+                except ModelEvaluationError as error:
+                    error.args = (f"For the design {self._family.bounds.describe(design)}: {error}",)
+                    raise
             self._counts += (counts := _counts(model))
             cause, summary = stages.cause, self._summary(self._limits.calls - calls, counts, start)
             yield stages.checked(event, design, summary), model

@@ -20,6 +20,7 @@ _MAX_SWEEPS = 30  # before a check; a region can shrink a million times in half 
 _SETTLED_SWEEPS = 4  # at most, with no move, in the hope of a better surrogate
 _NOISE = 0.3  # of a check's error, what the surrogate's may be on average over its points
 _SLACK = 1.5  # in excess, and five errors of the surrogate more: such a constraint needs no more points
+_ASTRAY = 2.0  # half-widths: a checkpoint made for another cost or target answers with designs from elsewhere
 _RESERVE = (180, 3)  # calls, and so many for each input, that learning leaves to each check
 
 _logger = logging.getLogger("otprojis")
@@ -67,13 +68,14 @@ def _learned(search: Search, model: Designs, rng: Rng) -> Search:
     designs = region.sample(4 * search.problem.size + (8 if candidate else 16), rng)
     for index, experience in enumerate(experiences):
         if candidate is None:
-            batches = survey(model, index, experience.constraint, designs, rng)
+            for batch in survey(model, index, experience.constraint, designs, rng):
+                experience = experience.extended(batch)
         elif candidate.excesses[index] > -_SLACK - 5 * candidate.noises[index]:
-            batches = [sweep(model, index, experience.constraint, designs, candidate.views[index].edges, rng)]
-        else:
-            batches = []
-        for batch in batches:
-            experience = experience.extended(batch)
+            distance = np.inf
+            while distance > _ASTRAY:
+                batch = sweep(model, index, experience.constraint, designs, candidate.views[index].edges, rng)
+                experience = experience.extended(batch)
+                distance = region.distances(batch.draw.points[:, : search.problem.size]).max()
         experiences[index] = experience.learned(region, rng)
     return replace(search, experiences=tuple(experiences), sweeps=search.sweeps + 1)
 
