@@ -228,7 +228,7 @@ def test_refuses_settings_that_it_cannot_honour():
 def test_benchmark_probabilities_are_those_of_their_events(name):
     cases, size = load("design.cases"), 20_000
     case = getattr(cases, name)() if isinstance(name, str) else cases.random_case(name)
-    designs = np.linspace(case.lower, case.upper, 60)
+    designs = np.linspace(case.lower, case.upper, 600)
     design = min(designs, key=lambda design: abs(case.probabilities(design)[0] - 0.1))
     events = case.event_of(ot.Point(design))
     event, truth = events[0] if isinstance(events, list) else events, case.probabilities(design)[0]

@@ -14,7 +14,29 @@ from .intervals import normal_interval
 from .record import Record
 
 
-class RunResult:
+class CostAccessors:
+    """What a run cost."""
+
+    _record: Any  # it has a `summary`
+
+    def getCallsNumber(self) -> int:
+        """The number of points given to the model, in all stages, finite differences included."""
+        return self._record.summary.calls
+
+    def getGradientCallsNumber(self) -> int:
+        """The number of points at which the model's gradient was asked for."""
+        return self._record.summary.gradient_calls
+
+    def getFailedRunsNumber(self) -> int:
+        """The number of calls at which the model raised an exception or returned NaN."""
+        return self._record.summary.crashed_calls
+
+    def getRoundsNumber(self) -> int:
+        """The number of batches evaluated one after the other, which bounds the speed-up on a cluster."""
+        return self._record.summary.rounds
+
+
+class RunResult(CostAccessors):
     """The verdict, the cost and the path of a run. It precedes an OpenTURNS result among a class's bases."""
 
     _record: Record
@@ -38,22 +60,6 @@ class RunResult:
     def getMethod(self) -> str:
         """The method that gave the estimate, such as ``"importance sampling"`` or ``"subset simulation"``."""
         return self._record.outcome.method
-
-    def getCallsNumber(self) -> int:
-        """The number of points given to the model, in all stages, finite differences included."""
-        return self._record.summary.calls
-
-    def getGradientCallsNumber(self) -> int:
-        """The number of points at which the model's gradient was asked for."""
-        return self._record.summary.gradient_calls
-
-    def getFailedRunsNumber(self) -> int:
-        """The number of calls at which the model raised an exception or returned NaN."""
-        return self._record.summary.crashed_calls
-
-    def getRoundsNumber(self) -> int:
-        """The number of batches evaluated one after the other, which bounds the speed-up on a cluster."""
-        return self._record.summary.rounds
 
     def getEffectiveSampleSize(self) -> float:
         """The number of equally weighted points that the estimate's weighted points are worth."""

@@ -9,16 +9,20 @@ import numpy as np
 import openturns as ot
 
 from . import archive, design_graphs, text
+from .base import CostAccessors
 from .design_record import DesignRecord
 from .modes import named_point
 from .probability import ProbabilityResult
 
 
-class DesignResult:
+class DesignResult(CostAccessors):
     """A design, the probabilities that the model gave for it, and the verdict.
 
-    It comes from ``ProjectedDesign.getResult()`` or from `otprojis.load`.
+    It comes from ``ProjectedDesign.getResult()`` or from `otprojis.load`. Its calls are those of all
+    designs and events, checks included.
     """
+
+    _record: DesignRecord
 
     def __init__(self, events: Sequence[ot.RandomVector] | None, record: DesignRecord) -> None:
         self._record = record
@@ -55,22 +59,6 @@ class DesignResult:
     def getMethod(self) -> str:
         """The methods that gave the estimates of the design, such as ``"importance sampling"``."""
         return " and ".join(dict.fromkeys(result.getMethod() for result in self._results))
-
-    def getCallsNumber(self) -> int:
-        """The number of points given to the model, for all designs and events, checks included."""
-        return self._record.summary.calls
-
-    def getGradientCallsNumber(self) -> int:
-        """The number of points at which the model's gradient was asked for."""
-        return self._record.summary.gradient_calls
-
-    def getFailedRunsNumber(self) -> int:
-        """The number of calls at which the model raised an exception or returned NaN."""
-        return self._record.summary.crashed_calls
-
-    def getRoundsNumber(self) -> int:
-        """The number of batches evaluated one after the other, which bounds the speed-up on a cluster."""
-        return self._record.summary.rounds
 
     def getTimeDuration(self) -> float:
         """The seconds that the run took."""
