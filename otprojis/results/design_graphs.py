@@ -8,6 +8,7 @@ from .design_record import DesignRecord
 from .intervals import normal_interval
 
 _CALLS = "model calls"
+_LINE = 0.12  # of the data's height, for each line of the legend
 _DECADES = 4  # shown below the lowest target
 
 
@@ -21,8 +22,7 @@ def costs(record: DesignRecord) -> ot.Graph:
     if checked.any():
         graph.add(drawing.marks(calls[checked], values[checked], "checked on the model"))
     graph.add(drawing.curve([0, record.summary.calls], record.cost, "result", drawing.GREY, "dashed"))
-    graph.setLegendPosition("upper right")
-    return graph
+    return _with_legend(graph, log=False)
 
 
 def probabilities(record: DesignRecord, level: float) -> ot.Graph:
@@ -44,5 +44,16 @@ def probabilities(record: DesignRecord, level: float) -> ot.Graph:
                 graph.add(drawing.curve(point.calls, np.maximum(ends, floor), "", color))
                 legend, first = "checked on the model" * first, False
                 graph.add(drawing.marks([point.calls], max(estimate, floor), legend, color))
-    graph.setLegendPosition("center left")
+    return _with_legend(graph, log=True)
+
+
+def _with_legend(graph: ot.Graph, log: bool) -> ot.Graph:
+    """Above the data, which may end in any corner."""
+    calls, values = np.vstack([drawable.getData() for drawable in graph.getDrawables()]).T
+    heights = np.log(values) if log else values
+    extent = np.ptp(heights) or max(abs(heights[0]), 1.0) / 10
+    room = _LINE * (1 + sum(bool(drawable.getLegend()) for drawable in graph.getDrawables()))
+    ends = np.array([heights.min() - extent / 20, heights.max() + extent * room])
+    drawing.frame(graph, (0, 1.05 * max(calls.max(), 1)), tuple(np.exp(ends) if log else ends))
+    graph.setLegendPosition("upper right")
     return graph
