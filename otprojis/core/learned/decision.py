@@ -149,10 +149,10 @@ def _is_worth_refining(state: Knowledge, model: Model) -> bool:
 def _is_settled(state: Knowledge) -> bool:
     """Whether the last forecast has been put to the test."""
     forecasts = state.forecasts
-    if len(forecasts) <= (ANCHORED_STEPS if state.search.anchors else 0):
-        return False
     if state.checker and state.checker.surrogate.exact:
         return True
+    if len(forecasts) <= (ANCHORED_STEPS if state.search.anchors else 0):
+        return False
     if state.reached:
         return effective_size(state.log_terms) >= _JUDGING_SIZE and (len(forecasts) > 1 or state.believed)
     return len(forecasts) > 2 and abs(forecasts[-1].log_mass - forecasts[-2].log_mass) < _DRIFT

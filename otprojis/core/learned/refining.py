@@ -47,7 +47,9 @@ def refine(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
     law = replace(state.checker, shares=_SHARES)
     batch = model.evaluate(Draw("refinement", law.sample(max(1, min(size, model.remaining_calls)), rng)))
     # Until levels have shown the event, weights would only repeat the surrogate's view of it.
-    batch = replace(batch, draw=replace(batch.draw, law=law)) if state.reached else batch
+    # An exact surrogate's doubt is a band too thin for the candidates to give its density.
+    if state.reached and not law.surrogate.exact:
+        batch = replace(batch, draw=replace(batch.draw, law=law))
     return replace(state, history=state.history.extend(batch))
 
 
