@@ -134,11 +134,12 @@ def test_a_sample_too_large_for_memory_is_refused_at_once():
         otprojis.ProjectedExpectation(model.output()).setOneShot(10**6)
 
 
-def test_every_method_of_subset_sampling_exists_or_names_its_replacement():
+def test_every_method_of_the_samplers_of_openturns_exists_or_names_its_replacement():
     algo = configured(plane(2, 4).event())
-    accessors = [name for name in dir(ot.SubsetSampling) if name.startswith(("get", "set"))]
+    names = {*dir(ot.SubsetSampling), *dir(ot.ProbabilitySimulationAlgorithm), *dir(ot.DirectionalSampling)}
+    accessors = [name for name in names if name.startswith(("get", "set")) or name.isupper()]
     missing = [name for name in accessors if not hasattr(algo, name)]
-    assert "getStepsNumber" in missing
+    assert {"getStepsNumber", "setExperiment", "EVENT1"} <= set(missing)
     for name in missing:
         with pytest.raises(AttributeError, match=f"{name}'. .*(Use|delete)"):
             getattr(algo, name)

@@ -2,10 +2,15 @@
 
 _CHOSEN = "The algorithm chooses its own steps: delete the call."
 _CURVE = "Use getResult().computeProbability(threshold), or getResult().drawTailCurve()."
+_WHOLE_SAMPLE = "Use getInputSample() with no step or selection, and pick its rows by getOutputSample()."
+_OWN_POINTS = "The algorithm chooses its own points: delete the call."
 _NO_LEVELS = "It has no such setting: it does not adapt by levels, as ProjectedCrossEntropy does."
 
 _REPLACEMENTS = {
     **dict.fromkeys(["setQuantileLevel", "getQuantileLevel", "setStepSize", "getStepSize"], _NO_LEVELS),
+    **dict.fromkeys(["EVENT0", "EVENT1", "BOTH"], _WHOLE_SAMPLE),
+    **dict.fromkeys(["setExperiment", "setRootStrategy", "setSamplingStrategy"], _OWN_POINTS),
+    **dict.fromkeys(["getExperiment", "getRootStrategy", "getSamplingStrategy"], _OWN_POINTS),
     "getThresholdPerStep": "Use getResult().getThresholdPerStep().",
     "getStepsNumber": "Use len(getResult().getThresholdPerStep()).",
     "getProbabilityEstimatePerStep": _CURVE,

@@ -131,6 +131,7 @@ class Configurable:
         """Evaluate this many points at a time in the estimation stage, and test the targets in between.
 
         Unless this is set, blocks hold 50 points and those sure to be needed are evaluated together.
+        A whole block is spent even if fewer points would have met the target.
         """
         self._settings.block_size = checked_batch("The block size", blockSize, self._limit_state)
 
