@@ -72,7 +72,7 @@ for name, found, calls in [
     )
 
 # %%
-# The same points tell which inputs matter, at no further cost. Matplotlib is needed only to see the graph.
+# The result also tells which inputs matter, with no further call. Only the graph needs Matplotlib.
 if importlib.util.find_spec("matplotlib"):
     from openturns.viewer import View
 

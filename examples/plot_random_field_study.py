@@ -72,6 +72,9 @@ def temperature(point):
     return rise
 
 
+# %%
+# With only two hot spots, the peak temperature takes no more calls than the whole field would. A model that
+# can fail at many places or dates should return them all, as the building of this gallery does.
 model = ot.PythonFunction(MODES + 2, 1, lambda point: [temperature(np.array(point)).max()])
 model.setOutputDescription(["peak temperature"])
 event = ot.ThresholdEvent(ot.CompositeRandomVector(model, ot.RandomVector(inputs)), ot.Greater(), LIMIT)
@@ -116,7 +119,7 @@ for rank, (mode, (left, right)) in enumerate(zip(failure_modes, axes, strict=Tru
 view = View(result.drawImportanceFactors(10))
 
 # %%
-# The derivatives say what a watt less, or a watt less of scatter, would buy on each chip.
+# The derivatives say what a watt less of mean power (``mu``) or of scatter (``sigma``) buys on each chip.
 derivatives = result.getProbabilitySensitivity()
 deviations = result.getProbabilitySensitivityStandardDeviation()
 for name, derivative, deviation in zip(derivatives.getDescription(), derivatives, deviations, strict=True):
@@ -126,7 +129,7 @@ for name, derivative, deviation in zip(derivatives.getDescription(), derivatives
 # %%
 # The tail curve gives the probability of other limits, and the limit for another probability.
 rarer = result.getProbabilityEstimate() / 3
-print(f"P(peak temperature > {LIMIT + 5:g} K) = {result.computeProbability(LIMIT + 5):.1e}")
+print(f"P(peak temperature > {LIMIT + 2:g} K) = {result.computeProbability(LIMIT + 2):.1e}")
 print(f"A probability of {rarer:.1e} needs a limit of {result.computeThreshold(rarer):.1f} K")
 view = View(result.drawTailCurve())
 
