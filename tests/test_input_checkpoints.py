@@ -45,8 +45,15 @@ def test_another_study_is_still_refused(path, change, cause):
         solve(study(**change)[0], Checkpoint=path)
 
 
+def test_values_that_differ_may_be_the_former_maps_fault(path):
+    with pytest.raises(otprojis.CheckpointError, match=r"or version 1.0 gave wrong values to .* \(X0, "):
+        solve(study(offset=0.1)[0], Checkpoint=path)
+
+
 @pytest.mark.filterwarnings("ignore::otprojis.DiagnosticWarning")
 def test_a_new_checkpoint_allows_no_such_slack(tmp_path):
     solve(study()[0], Checkpoint=tmp_path / "new", MaximumCallsNumber=100)
     with pytest.raises(otprojis.CheckpointError, match="input law"):
         solve(study(rate=2.001)[0], Checkpoint=tmp_path / "new")
+    with pytest.raises(otprojis.CheckpointError, match="another model: "):
+        solve(study(offset=0.1)[0], Checkpoint=tmp_path / "new")

@@ -12,7 +12,7 @@ from .record.checkpoint import CheckpointFile
 from .record.evaluations import Evaluations
 from .record.ledger import FileLedger
 from .record.noise import chance_of_same_model
-from .record.study import agree, value_tolerance
+from .record.study import agree, other_cause, value_tolerance
 from .running.dispatch import Meter
 
 _FREE = Meter(check=lambda: None, spend=lambda calls: None)  # these calls are no part of the study
@@ -66,7 +66,7 @@ class _Check:
             if not steady and (discrete or not outlying.any() or not _is_faint(repeats, population)):
                 return
         raise self._refusal(
-            f"this one no longer gives the recorded values "
+            f"the model no longer gives the recorded values "
             f"({float(values[differs][0])!r} for {float(recorded[differs][0])!r})"
         )
 
@@ -84,7 +84,7 @@ class _Check:
             chance = _chance(recorded[ran], repeats[:, ran], population) if ran.any() else _DOUBT / 2
             if chance < _REFUSAL:
                 raise self._refusal(
-                    f"this one no longer gives the recorded values, at {ran.sum()} points and allowing "
+                    f"the model no longer gives the recorded values, at {ran.sum()} points and allowing "
                     "for any noise of its own"
                 )
             affordable = 2 * runs * size <= _SHARE * len(rows)
@@ -112,7 +112,8 @@ class _Check:
         return values.reshape(runs, len(points), -1)
 
     def _refusal(self, evidence: str) -> CheckpointError:
-        return self._file.refusal(f"is from another model: {evidence}")
+        cause = other_cause(self._state, self._file.read(1))
+        return self._file.refusal(f"is from another model{cause}: {evidence}")
 
 
 def _chance(recorded: Array, repeats: Array, population: Array) -> float:

@@ -16,6 +16,7 @@ _VALUE_TOLERANCE = 1e-6  # of an output's spread: solvers and BLAS libraries rou
 # of their spread, were right: they move a probability by less than 1%.
 _FORMER_TOLERANCE = 2e-3
 _MOST_COUNTS = 1e6  # the witnesses tell apart the laws that span more integers
+_NAMED_INPUTS = 5  # in a message
 _ROUNDING = 1e-12  # relative: for a value whose offset dwarfs its spread
 
 
@@ -59,15 +60,30 @@ def value_tolerance(state: LimitState, recorded: Arrays) -> float:
     return _FORMER_TOLERANCE if _remapped(state.transform, recorded).any() else _VALUE_TOLERANCE
 
 
+def other_cause(state: LimitState, recorded: Arrays) -> str:
+    """Why an unchanged model may not give its recorded values: the witnesses do not reach the far tails."""
+    if not (borrowed := _borrowed(state.transform, recorded)).any():
+        return ""
+    names = [state.transform.names[column] for column in np.flatnonzero(borrowed)]
+    listed = ", ".join(names[:_NAMED_INPUTS]) + ", ..." * (len(names) > _NAMED_INPUTS)
+    return f", or version 1.0 gave wrong values to an input with no closed form ({listed})"
+
+
 def _remapped(transform: InputTransform, recorded: Arrays) -> Mask:
     """The inputs whose recorded values may come from OpenTURNS' quantiles, and no longer do."""
+    physical, borrowed = recorded["physical"], _borrowed(transform, recorded)
+    if not borrowed.any():
+        return borrowed
+    return borrowed & ~agree(transform.to_physical(recorded["standard"]), physical, physical, 0).all(axis=0)
+
+
+def _borrowed(transform: InputTransform, recorded: Arrays) -> Mask:
     if "own_maps" in recorded:
         return np.zeros(transform.dimension, dtype=bool)
-    remapped = np.array([not isinstance(law, Form) for law in transform.joint.variables])
+    borrowed = np.array([not isinstance(law, Form) for law in transform.joint.variables])
     for columns, block in transform.joint.blocks:
-        remapped[columns] |= not isinstance(block, Gaussian | Student)
-    physical = recorded["physical"]
-    return remapped & ~agree(transform.to_physical(recorded["standard"]), physical, physical, 0).all(axis=0)
+        borrowed[columns] |= not isinstance(block, Gaussian | Student)
+    return borrowed
 
 
 def agree(
