@@ -6,6 +6,7 @@ import pickle
 import shutil
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import openturns as ot
@@ -19,6 +20,7 @@ import otprojis
 from otprojis import CheckpointError, ExceedanceEvent
 from otprojis.core.batch import Draw
 from otprojis.core.logic import Logic
+from otprojis.model.events import domains
 from otprojis.model.events.domains import MAX_PARTS
 from otprojis.model.limit_state import LimitState, Threshold
 
@@ -202,6 +204,16 @@ def test_too_many_parts_are_refused():
         LimitState.from_event(
             ot.UnionEvent([ot.ThresholdEvent(wide(1), ot.Greater(), 1.0)] * (MAX_PARTS + 1))
         )
+
+
+def test_a_wide_complement_is_refused_without_being_saved(monkeypatch):
+    size = MAX_PARTS // 2 + 1
+    monkeypatch.setattr(domains, "SavedForm", Mock(side_effect=LookupError))
+    # With half of its bounds infinite, it is within the limit and goes on to be read.
+    for low, error in ((0.0, ValueError), (-np.inf, LookupError)):
+        outside = ot.DomainComplement(ot.Interval([low] * size, [1.0] * size))
+        with pytest.raises(error):
+            LimitState.from_event(ot.DomainEvent(wide(size), outside))
 
 
 def line(vertices=5):

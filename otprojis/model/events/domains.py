@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ...core.arrays import Array, Mask
 from ..compat import implementation
 from ..saved import SavedForm
 from .conditions import NON_NEGATIVE, Condition, Junction, Part, Sides, Threshold, all_of, any_of
@@ -24,6 +25,10 @@ _OPERATORS = {
 # One bound in the formula that OpenTURNS writes for a ThresholdEvent on an interval.
 _BOUND = re.compile(
     r"(?:x|y(?P<above>\d+))-\((?P<low>[^()]+)\)|\((?P<high>[^()]+)\) ?- ?(?:x|y(?P<below>\d+))"
+)
+_INTERVAL = re.compile(
+    r"lower bound=[^[]*\[([^]]+)\] upper bound=[^[]*\[([^]]+)\] "
+    r"finite lower bound=\[([^]]+)\] finite upper bound=\[([^]]+)\]"
 )
 
 
@@ -65,13 +70,11 @@ class Reader:
             level = Vector(self.builder.apply(function, vector.source), composed)
             return self.compare(level, 0, read_threshold(inner.getOperator(), inner.getLevel()))
         if isinstance(inner, ot.DomainComplement):
-            return self.contain(vector, SavedForm(domain).subdomains()[0]).opposite()
+            return self.contain(vector, _operands(domain)[0]).opposite()
         if isinstance(inner, ot.DomainDifference):
-            kept, removed = (self.contain(vector, operand) for operand in SavedForm(domain).subdomains())
+            kept, removed = (self.contain(vector, operand) for operand in _operands(domain))
             return all_of([kept, removed.opposite()])
-        if isinstance(inner, ot.DomainUnion | ot.DomainIntersection) and (
-            operands := SavedForm(domain).subdomains()
-        ):
+        if isinstance(inner, ot.DomainUnion | ot.DomainIntersection) and (operands := _operands(domain)):
             join = any_of if isinstance(inner, ot.DomainUnion) else all_of
             return join([self.contain(vector, operand) for operand in operands])
         return self.test(_Membership(domain), vector.source)
@@ -92,7 +95,7 @@ class Reader:
     def _within(self, vector: Vector, box: ot.Interval) -> Condition:
         ends = np.column_stack([box.getLowerBound(), box.getUpperBound()])
         finite = np.column_stack([list(box.getFiniteLowerBound()), list(box.getFiniteUpperBound())])
-        binding = np.argwhere((finite != 0) & (ends != [-np.inf, np.inf]))[: MAX_PARTS + 1].tolist()
+        binding = np.argwhere(_binding(ends, finite))[: MAX_PARTS + 1].tolist()
         bounds = [(i, Threshold(float(ends[i, end]), "<=" if end else ">=")) for i, end in binding]
         return self.bound(vector, len(ends), bounds)
 
@@ -103,6 +106,21 @@ def check_part_count(count: int) -> None:
             f"The event has more than {MAX_PARTS:,} parts, which is the limit; a component that is "
             "bounded on both sides counts as two. Return fewer outputs, such as the largest of each zone."
         )
+
+
+def _operands(domain: ot.Domain) -> list[ot.Domain]:
+    """Saving a wide interval takes many seconds, so its bounds are first counted in the domain's text."""
+    count = 0
+    for lists in _INTERVAL.findall(repr(domain)) if 2 * domain.getDimension() > MAX_PARTS else ():
+        values = np.array([text.split(",") for text in lists], dtype=float)
+        count += int(_binding(values[:2].T, values[2:].T).sum())
+    check_part_count(count)
+    return SavedForm(domain).subdomains()
+
+
+def _binding(ends: Array, finite: Array) -> Mask:
+    """Which ends of an interval, shape (size, 2), are bounds."""
+    return (finite != 0) & (ends != [-np.inf, np.inf])
 
 
 def read_threshold(operator: ot.ComparisonOperator, value: float) -> Threshold:
