@@ -14,6 +14,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from modelling import count, draw, evaluator, output, spied
+from runs import solve
 from scipy import stats
 
 import otprojis
@@ -214,6 +215,13 @@ def test_a_wide_complement_is_refused_without_being_saved(monkeypatch):
         outside = ot.DomainComplement(ot.Interval([low] * size, [1.0] * size))
         with pytest.raises(error):
             LimitState.from_event(ot.DomainEvent(wide(size), outside))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::otprojis.DiagnosticWarning")
+@pytest.mark.parametrize("formulas", [["a - 4 + sin(b) / 10", "0 * a"], ["0 * a - 1", "0 * a - 2"]])
+def test_constant_parts_cause_no_numerical_warning(formulas):
+    event = ExceedanceEvent(output(ot.SymbolicFunction(["a", "b", "c"], formulas)), ot.Greater(), 0.0)
+    assert solve(event, MaximumCallsNumber=80).getProbabilityEstimate() < 1e-3
 
 
 def line(vertices=5):

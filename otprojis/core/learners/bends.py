@@ -33,10 +33,8 @@ class Bends:
     def __call__(self, margins: Array) -> Array:
         if self._is_straight:
             return margins / self.below
-        values, wild = (
-            np.log1p(margins / self.below) - np.log1p(-margins / self.above),
-            np.isfinite(self.widths),
-        )
+        values = np.log1p(margins / self.below) - np.log1p(-margins / self.above)
+        wild = np.isfinite(self.widths)
         values[:, wild] = np.arcsinh(margins[:, wild] / self.widths[wild])
         return values
 
@@ -133,6 +131,7 @@ class _Search:
     def _costs(self, settings: Array) -> Array:
         """Minus the log likelihood."""
         bends = self.bends(settings)
-        log_slope = np.average(bends.log_slopes(self._ordered), axis=0, weights=self._distinct)
+        with np.errstate(over="ignore", invalid="ignore"):  # a part may stay on its threshold
+            log_slope = np.average(bends.log_slopes(self._ordered), axis=0, weights=self._distinct)
         log_misfit = np.log(self._misfit(bends(self._margins)) + 1e-300)
         return len(self._margins) * (log_misfit / 2 - log_slope) + _GAIN * (settings < _NO_POLE).sum(axis=0)

@@ -54,7 +54,8 @@ class HalfSpaces:
         )
         points = rng.standard_normal((size, self.normals.shape[1]))
         # What a half-space adds to the density at a point that the rungs from k on reach.
-        heights = np.append(np.cumsum(np.exp(log_heights)[::-1])[::-1], 0)
+        with np.errstate(over="ignore"):  # if all are out of reach, their points weigh nothing
+            heights = np.append(np.cumsum(np.exp(log_heights)[::-1])[::-1], 0)
         log_ratios, rows = np.empty(size), max(_CHUNK_VALUES // max(self.normals.shape), 100)
         for first in range(0, size, rows):
             chunk = slice(first, first + rows)
