@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..core.arrays import Array, Indices, Rng
+from ..core.arrays import Array, Indices, Rng, squared_norms
 from ..core.laws.law import Law
 from .arguments import as_count, check_matrix_fits
 
@@ -82,7 +82,7 @@ class LawDistribution(ot.PythonDistribution):
         return np.eye(self.getDimension())
 
     def _log_density(self, points: Array) -> Array:
-        squares = np.einsum("ij,ij->i", points, points)
+        squares = squared_norms(points)
         with np.errstate(invalid="ignore"):
             values = self._law.log_ratio(points) - (squares + points.shape[1] * np.log(2 * np.pi)) / 2
         return np.where(np.isinf(squares), -np.inf, values)

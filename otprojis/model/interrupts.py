@@ -160,10 +160,8 @@ class _Watch:
         elif event == "return" and argument is None:
             if isinstance(self.escaped, KeyError) and frame.f_code.co_name == "__getitem__":
                 self.unread = self.escaped
-            if (
-                isinstance(self.escaped, SystemExit) and _LOSES_EXCEPTIONS
-            ):  # that version would end the process
-                raise RuntimeError("the model called sys.exit")
+            if isinstance(self.escaped, SystemExit) and _LOSES_EXCEPTIONS:
+                raise RuntimeError("the model called sys.exit")  # or that version would end the process
         return self._on_event
 
 

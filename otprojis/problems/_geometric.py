@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy import integrate, special
 
-from ..core.arrays import Array
+from ..core.arrays import Array, squared_norms
 from ._problem import ArrayFunction, EventProblem, ExpectationProblem
 from ._quadrature import normal_grid
 
@@ -89,7 +89,7 @@ def sphere(name: str, dimension: int, probability: float) -> EventProblem:
 
 
 def _sphere(square_radius: float, points: Array) -> Array:
-    return np.einsum("ij,ij->i", points, points) - square_radius
+    return squared_norms(points) - square_radius
 
 
 def exponential_sum(name: str, dimension: int, probability: float) -> EventProblem:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..laws.projection import departure
 from ..outcome import Weighted
 from .sums import group_weights, shares
 
@@ -77,8 +78,7 @@ def physical_mean(failures: Weighted, physical: Array, shape: Shape) -> Array:
 
 
 def _surprise(variances: Array) -> Array:
-    variances = np.maximum(variances, SMALLEST_VARIANCE)
-    return variances - 1 - np.log(variances)
+    return departure(np.maximum(variances, SMALLEST_VARIANCE))
 
 
 def _room(directions: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import spatial
 
-from ..arrays import Array, Rng
+from ..arrays import Array, Rng, squared_norms
 from ..weights import log_sum
 from .reduction import lift, reduce
 
@@ -58,7 +58,7 @@ class Mixture:
         """The log density, less that of the standard normal law."""
         return np.concatenate(
             [
-                log_sum(self.log_parts(chunk)) + np.einsum("ij,ij->i", chunk, chunk) / 2
+                log_sum(self.log_parts(chunk)) + squared_norms(chunk) / 2
                 for chunk in np.array_split(points, len(points) // 2000 + 1)  # each fits the cache
             ]
         )

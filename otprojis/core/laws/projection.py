@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, squared_norms
 from .gaussian import ProjectedGaussian
 from .law import Law
 
@@ -101,4 +101,4 @@ def divergence(law: ProjectedGaussian, target: Array) -> float:
 
 
 def _noise(points: Array, weights: Array) -> float:
-    return NULL_VARIANCE * float(weights @ np.einsum("ij,ij->i", points, points))
+    return NULL_VARIANCE * float(weights @ squared_norms(points))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, Rng
+from ..arrays import Array, Rng, squared_norms
 from .projection import DegenerateSample
 
 # The published cap on the mean resultant length, which keeps the fitted concentration finite.
@@ -25,7 +25,7 @@ class RadialLaw:
     def fit(cls, points: Array, weights: Array) -> "RadialLaw":
         """Match the moments of points (n, d) whose weights (n,) sum to 1."""
         dimension = points.shape[1]
-        squares = np.einsum("ij,ij->i", points, points)
+        squares = squared_norms(points)
         spread = weights @ squares
         scatter = weights @ (squares - spread) ** 2
         if not scatter > (1e-8 * spread) ** 2:
@@ -51,7 +51,7 @@ class RadialLaw:
         cosines = self._sample_cosines(size, rng)
         points = rng.standard_normal((size, self.dimension))
         points -= np.outer(points @ self.direction, self.direction)
-        points *= (radii * np.sqrt((1 - cosines**2) / np.einsum("ij,ij->i", points, points)))[:, None]
+        points *= (radii * np.sqrt((1 - cosines**2) / squared_norms(points)))[:, None]
         points += np.outer(radii * cosines, self.direction)
         return points
 
@@ -72,7 +72,7 @@ class RadialLaw:
         # Under the standard normal, R^2 is Gamma(d/2, rate 1/2) and A is uniform. Comparing factor by
         # factor cancels the Jacobian R^(1-d) and the area of the sphere.
         half, rate = self.dimension / 2, self.shape / self.spread
-        squares = np.einsum("ij,ij->i", points, points)
+        squares = squared_norms(points)
         constant = special.gammaln(half) + half * np.log(2) - special.gammaln(self.shape)
         radial = (
             special.xlogy(self.shape - half, squares) + (0.5 - rate) * squares + self.shape * np.log(rate)

@@ -96,10 +96,8 @@ def _fit(smoother: _Smoother, lessons: Lessons, rng: Rng) -> Fit:
     bends = best_bends(margins, lambda values: (smoother.errors(values) ** 2).sum(axis=0))
     values, size, doubts = bends(margins), smoother.size, smoother.doubts()
     coefficients = smoother.turn @ smoother.solve(values)
-    constants, starts = (
-        values.mean(axis=0) - smoother.means @ coefficients,
-        len(_GRID) * np.arange(lessons.dimension),
-    )
+    constants = values.mean(axis=0) - smoother.means @ coefficients
+    starts = len(_GRID) * np.arange(lessons.dimension)
     table = (coefficients.reshape(-1, size) @ _basis(size).T).ravel() if len(constants) == 1 else None
 
     def curves(points: Array) -> tuple[Array, Array]:

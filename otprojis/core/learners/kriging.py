@@ -34,9 +34,8 @@ class _Kriging:
         return cls(axes, process.tuned(values[:, nearest], steps), bends, values)
 
     def means(self, coordinates: Array) -> Array:
-        return self.values.mean(axis=0) + self.process.covariances(coordinates) @ self.process.weights(
-            self.values
-        )
+        weights = self.process.weights(self.values)
+        return self.values.mean(axis=0) + self.process.covariances(coordinates) @ weights
 
 
 def learn_kriging(lessons: Lessons, memory: _Kriging | None, rng: Rng) -> Fit | None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from ..arrays import Array, Rng
+from ..arrays import Array, Rng, squared_norms
 from .bends import Bends, best_bends
 from .lessons import Fit, Lessons
 from .subspace.fitting import span
@@ -40,7 +40,7 @@ def learn_linear(lessons: Lessons, memory: Any, rng: Rng) -> Fit | None:
     # A part that never moves lies infinitely far, on one side or the other.
     lengths = np.maximum(np.linalg.norm(coefficients[:-1], axis=0), 1e-6 * np.abs(coefficients[-1]) + 1e-300)
     normals, distances = coefficients[:-1] / lengths, -coefficients[-1] / lengths
-    errors /= lengths * np.maximum(1 - np.einsum("ij,ij->i", basis, basis), 1e-6)[:, None]
+    errors /= lengths * np.maximum(1 - squared_norms(basis), 1e-6)[:, None]
     values /= lengths
 
     directions, along = None, normals

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, optimize
 
-from ..arrays import Array
+from ..arrays import Array, squared_norms
 
 # The parameters are logarithms: the lengths, then these variances, relative to the Matérn kernel's.
 #                  linear, squares, quadratic, noise, noise of remote points
@@ -76,15 +76,15 @@ class Process:
         norms = x.sum(axis=1)
         priors = 1 + linear * (1 + norms) + squares * (x**2).sum(axis=1) + quadratic * norms**2
         whitened = covariances @ self._whitening.T
-        left = np.maximum(priors - np.einsum("ij,ij->i", whitened, whitened), 0)
+        left = np.maximum(priors - squared_norms(whitened), 0)
         return np.sqrt(left + np.exp(self.parameters[-2:]) @ _noises(others))
 
     def _distances(self, others: Array) -> Array:
         scales = np.sqrt(5) * np.exp(-self.parameters[:-5])
         x, y = others * scales, self.points * scales
         squares = x @ (-2 * y.T)
-        squares += np.einsum("ij,ij->i", x, x)[:, None]
-        squares += np.einsum("ij,ij->i", y, y)
+        squares += squared_norms(x)[:, None]
+        squares += squared_norms(y)
         return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
 
     @cached_property
@@ -125,5 +125,5 @@ def _usual_log_length(points: Array) -> float:
 
 def _noises(points: Array) -> Array:
     """Two profiles of the noise's variance: even, and rising steeply beyond the points that matter."""
-    remote = np.einsum("ij,ij->i", points, points) / (points.shape[1] + _REACH**2)
+    remote = squared_norms(points) / (points.shape[1] + _REACH**2)
     return np.array([np.ones(len(points)), remote**4])

@@ -10,11 +10,11 @@ from ..batch import Batch
 from ..laws.reduction import reduce
 from .lessons import Fit, Lessons, combined
 from .outliers import Outliers
+from .subspace.fitting import CLUELESS
 
 EXACT_NOISE = 0.01  # as a distance: below it, a better fit would save no call
 _BELIEVED_ERROR = 0.2  # below it, a surrogate may lead the climb
 _INFORMED_ERROR = 0.42  # leaves a sixth of the margin's variance unexplained
-_CLUELESS_ERROR = 0.7
 _NEAR_POINTS = (15, 200)  # those nearest the event, a quarter of all within these bounds, give the noise
 _LEAST_STRETCH = 0.7  # of a learner's own deviations
 _PROBIT_POINTS = 20  # of each outcome, before they may correct the chances
@@ -50,7 +50,7 @@ class Surrogate:
 
     @property
     def clueless(self) -> bool:
-        return self.error > _CLUELESS_ERROR
+        return self.error > CLUELESS
 
     def coordinates(self, points: Array) -> Array:
         return points if self.directions is None else reduce(points, self.directions)

@@ -6,6 +6,7 @@ results are logarithms of ``E[W^2] / p^2``, where ``W`` is the weighted indicato
 
 import numpy as np
 from scipy import optimize, special
+from scipy.stats import qmc
 
 from ..arrays import Array
 
@@ -35,9 +36,6 @@ def log_probability(covariance: Array, corner: Array) -> float:
     """
     if np.count_nonzero(covariance) == len(corner):
         return float(special.log_ndtr(-corner / np.sqrt(np.diag(covariance))).sum())
-    # Importing scipy.stats is slow, and nothing else needs it.
-    from scipy.stats import qmc
-
     factor = np.linalg.cholesky(covariance)
     corner, factor = corner / np.diag(factor), factor / np.diag(factor)[:, None]
     uniforms = qmc.Sobol(len(corner), seed=0).random(QUADRATURE_POINTS).T

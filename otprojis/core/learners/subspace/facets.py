@@ -79,9 +79,8 @@ class FacetFit(Scored):
     @cached_property
     def doubts(self) -> Array:
         """The error, as a distance, that no residual shows where a facet has too few points to fix it."""
-        return np.sqrt(np.maximum(1 - np.bincount(self.owners) / (self.data.points.shape[1] + 3), 0))[
-            self.owners
-        ]
+        fixed = np.bincount(self.owners) / (self.data.points.shape[1] + 3)
+        return np.sqrt(np.maximum(1 - fixed, 0))[self.owners]
 
     @cached_property
     def held_out(self) -> Array:

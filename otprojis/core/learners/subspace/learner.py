@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array, Indices, Rng
+from ...arrays import Array, Indices, Rng, squared_norms
 from ..lessons import Fit, Lessons, slopes
 from ..scale import finite, scales
 from . import ridge
@@ -92,7 +92,7 @@ def _data(lessons: Lessons, rows: Indices, rng: Rng) -> Data | None:
         points[start : start + 500] = history.points[rows[start : start + 500]]
     margins = finite(history.margins[rows], history.margins)
     scores = np.clip(maps[0](margins), maps[0].values[0] - 1, maps[0].values[-1] + 1)
-    squares = np.einsum("ij,ij->i", history.points, history.points)[rows]
+    squares = squared_norms(history.points)[rows]
     values, independent = np.array([scores, maps[1](margins)]), history.independent[rows]
     return Data(points, squares, margins, independent, maps, values, _spread_out(scores, rng))
 

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.spatial import distance
 
-from ...arrays import Array, Indices
+from ...arrays import Array, Indices, squared_norms
 
 _MAX_ROUNDING = 0.5  # so that a few cones can still follow a kink
 # Penalties tried, relative to the features' largest variance. The last leaves a linear function.
@@ -35,8 +35,8 @@ class Basis:
             return x[:, rows] * x[:, columns]
         centres = self.centres * self.stretch
         squares = x @ (-2 * centres.T)
-        squares += np.einsum("ij,ij->i", x, x)[:, None]
-        squares += np.einsum("ij,ij->i", centres, centres) + self.rounding
+        squares += squared_norms(x)[:, None]
+        squares += squared_norms(centres) + self.rounding
         return np.sqrt(squares, out=squares)
 
 
