@@ -207,32 +207,6 @@ def test_a_law_that_cannot_be_reproduced_is_refused_and_the_generator_is_left_al
     assert ot.RandomGenerator.Generate() == expected
 
 
-GAPPED = ot.Mixture([ot.Dirac(0), ot.Uniform(1, 2)])
-
-
-@pytest.mark.parametrize(
-    ("law", "possible", "impossible"),
-    [
-        (ot.Normal(), [[-50], [0]], [[np.nan], [np.inf]]),
-        (ot.Uniform(1, 3), [[1], [2], [3]], [[0.999], [4]]),
-        (ot.Poisson(3), [[0], [25]], [[-1], [2.5]]),
-        (GAPPED, [[0], [1.5]], [[0.5], [2.1]]),
-        (DEPENDENT["finite"], [[0, 1], [2, 2]], [[0, 2], [1, 1]]),
-        (ot.JointDistribution([ot.Normal()] * 3, ot.MinCopula(3)), [[2, 2, 2]], [[2, 2, 1]]),
-        (ot.Dirichlet([2, 3, 4]), [[0.2, 0.7]], [[0.7, 0.7]]),
-        (ot.Multinomial(10, [0.2, 0.3]), [[0, 10], [3, 4]], [[6, 6]]),
-        (ot.NormalGamma(1, 2, 3, 4), [[1, 0.5]], [[-1, 0.5]]),
-    ],
-    ids=lambda law: getattr(law, "getClassName", str)(),
-)
-def test_points_are_located_only_if_the_law_can_give_them(law, possible, impossible):
-    transform = InputTransform(law)
-    standard, found = transform.locate(np.array(possible + impossible, dtype=float))
-    assert list(found) == [True] * len(possible) + [False] * len(impossible)
-    assert transform.to_physical(standard[found]) == pytest.approx(np.array(possible), abs=1e-9)
-    assert np.isnan(standard[~found]).all() and not transform.locate(np.array(impossible))[1].any()
-
-
 def test_the_atoms_of_a_sum_of_mixed_laws_are_exact():
     loads = [ot.Mixture([ot.Dirac(0.1 * k), ot.Uniform(1, 2)], [0.99, 0.01]) for k in (1, 2)]
     edge = special.ndtri(0.99**2)

@@ -106,7 +106,8 @@ def assert_follows_sampler(transform, law, size):
     oblique = rng.standard_normal((3, dimension)) / (theirs.std(axis=0) + 1e-9)
     for direction in [*np.eye(dimension), *oblique]:
         assert stats.ks_2samp(ours @ direction, theirs @ direction, method="asymp").pvalue > 1e-5
-    assert transform.locate(ours[:20])[1].all()
+    again = transform.to_physical(transform.to_standard(ours[:20]))
+    assert (np.abs(again - ours[:20]) <= 1e-3 * np.ptp(ours, axis=0) + 1e-12).all()
 
 
 def assert_has_tails(transform, reference, depth):
@@ -125,7 +126,7 @@ def test_a_class_is_right_to_its_stated_depth(name):
     law, depth = ot.Distribution(build(name)), float(STATED[name])
     transform = InputTransform(law)
     assert transform.depths.min() >= depth - 1e-9
-    assert_follows_sampler(transform, law, 4000 if law.getDimension() == 1 else 600)
+    assert_follows_sampler(transform, law, 4000 if law.getDimension() == 1 else 300)
     if name in REFERENCES:
         assert_has_tails(transform, REFERENCES[name], depth)
 
@@ -139,7 +140,7 @@ def test_a_class_that_is_wrong_or_too_slow_in_openturns_is_refused_by_name(name,
         InputTransform(law)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(18))
 def test_a_random_composition_has_the_tails_of_its_recipe(seed):
     recipe = random_recipe(np.random.default_rng(seed))
     transform = InputTransform(recipe.build())

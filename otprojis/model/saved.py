@@ -28,13 +28,13 @@ class SavedForm:
             self._file = parse(path).getroot()
         self._nodes = {node.get("id"): node for node in self._file}
         self._top = next(node for node in self._file if node.get("StudyLabel") == "saved")
+        self._file.remove(self._top)  # only its members are loaded: a law would compute its range again
 
     @property
     def holds_pickles(self) -> bool:
         """Whether it holds Python objects other than `python_models`, known only by what they pickle."""
-        return sum(node.get("class", "").startswith("Python") for node in self._file) > len(
-            self.python_models
-        )
+        classes = [node.get("class", "") for node in self._nodes.values()]
+        return sum(name.startswith("Python") for name in classes) > len(self.python_models)
 
     def digest(self) -> str:
         """Of all that sets the object's values, but for the content of `python_models`."""
@@ -53,11 +53,21 @@ class SavedForm:
 
     def subdomains(self) -> list[ot.Domain]:
         """The operands of a union, intersection, difference or complement."""
-        return self._load(ot.Domain, lambda name: "Collection" not in name)
+        return self._load(ot.Domain, list(self._nearest(self._top, lambda name: "Collection" not in name)))
 
     def evaluations(self) -> list[ot.Evaluation]:
         """Those that the object calls directly, once for each use."""
-        return self._load(ot.Evaluation, lambda name: name.endswith("Evaluation"))
+        return self._load(
+            ot.Evaluation, list(self._nearest(self._top, lambda name: name.endswith("Evaluation")))
+        )
+
+    def laws(self, *members: str) -> list[ot.Distribution]:
+        """Those that the object holds under these names."""
+        held = {child.get("member"): self._nodes[child.get("id")] for child in self._top.findall("object")}
+        return self._load(ot.Distribution, [held[member] for member in members])
+
+    def attribute(self, name: str) -> str:
+        return self._top.attrib[name]
 
     def _nearest(self, node: Element, wanted: Callable[[str], bool]) -> Iterator[Element]:
         for reference in node.findall("object"):
@@ -65,8 +75,7 @@ class SavedForm:
                 member = self._nodes[reference.get("id")]
                 yield from [member] if wanted(member.attrib["class"]) else self._nearest(member, wanted)
 
-    def _load(self, kind: type, wanted: Callable[[str], bool]) -> list[Any]:
-        nodes = list(self._nearest(self._top, wanted))
+    def _load(self, kind: type, nodes: list[Element]) -> list[Any]:
         for node in nodes:
             node.attrib.update(StudyVisible="true", StudyLabel=node.attrib["id"])
         for node in self._file.findall("object[@class='SymbolicEvaluation']"):

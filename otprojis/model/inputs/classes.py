@@ -1,10 +1,7 @@
 """Telling OpenTURNS' laws apart and reaching their parts, in every supported version."""
 
 import re
-import tempfile
-from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import openturns as ot
@@ -57,30 +54,3 @@ def native(parametrized: Any) -> ot.Distribution:
     parameters = getattr(ot, re.findall(r"parameters=class=(\w+)", repr(parametrized))[0])()
     parameters.setValues(parametrized.getParameter())
     return parameters.getDistribution()
-
-
-def saved_parts(law: Any, *members: str) -> tuple[dict[str, str], list[ot.Distribution]]:
-    """A law's attributes and the laws that it holds, where only its saved form shows them."""
-    with tempfile.TemporaryDirectory() as folder:
-        study = _study(path := Path(folder) / "law.xml")
-        study.add("saved", ot.Distribution(law))
-        study.save()
-        tree = ElementTree.parse(path)
-        nodes = {node.get("id"): node for node in tree.getroot()}
-        saved = next(node for node in nodes.values() if node.get("StudyLabel") == "saved")
-        held = {member.get("member"): member.attrib["id"] for member in saved.findall("object")}
-        for member in members:
-            nodes[held[member]].attrib.update(StudyVisible="true", StudyLabel=held[member])
-        tree.getroot().remove(saved)  # loading it would compute its range again
-        tree.write(path)
-        study, parts = _study(path), [ot.Distribution() for _ in members]
-        study.load()
-        for member, part in zip(members, parts, strict=True):
-            study.fillObject(held[member], part)
-    return saved.attrib, parts
-
-
-def _study(path: Path) -> ot.Study:
-    study = ot.Study()
-    study.setStorageManager(ot.XMLStorageManager(str(path)))
-    return study

@@ -132,9 +132,8 @@ class _Bivariate(_Rosenblatt):
     def forward(self, points: Array) -> Array:
         levels = _uniforms(np.clip(points, -_DIFFERENCED_REACH, _DIFFERENCED_REACH))
         first, wanted = levels.T
-        second = bisect(lambda v: self._given(first, v) < wanted, np.zeros(len(first)), np.ones(len(first)))[
-            1
-        ]
+        ends = np.zeros(len(first)), np.ones(len(first))
+        second = bisect(lambda v: self._given(first, v) < wanted, *ends)[1]
         return np.column_stack([_uniforms(points[:, 0]), second])
 
     def backward(self, scores: Array) -> Array:

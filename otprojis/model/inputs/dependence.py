@@ -36,9 +36,8 @@ class Dependence:
 
     def log_copula(self, points: Array) -> Array:
         """The log density of the scores at these points, less that of independent ones."""
-        return (_squared_norms(self.forward(points)) - _squared_norms(points))[:, 0] / 2 - self._log_stretch(
-            points
-        )
+        growth = _squared_norms(self.forward(points)) - _squared_norms(points)
+        return growth[:, 0] / 2 - self._log_stretch(points)
 
     def _log_stretch(self, points: Array) -> Array | float:
         """Of a volume, by `forward`."""

@@ -8,28 +8,24 @@ import openturns as ot
 from scipy import linalg
 
 from ...core.arrays import Array
-from . import dependence
 from .blends import Blend
-from .boxes import MOST_BOUNDED, Boxed
 from .classes import class_name, interval_ends, unwrapped
 from .compounds import rules
-from .conditional import Scored, conditional_map
+from .conditional import conditional_map
+from .copulas import copula_blocks
 from .counts import Multinomial
 from .dependence import Dependence
 from .hierarchies import Hierarchy
 from .joint import Joint
 from .reading import VariableReader
+from .truncations import Components, boxed, truncated_components
+from .variables.affine import affine
 from .variables.families import FAMILIES, NORMAL, UNIT_UNIFORM, Form
-from .variables.images import affine
-from .variables.scores import MAX_SCORE, disagreement
-from .variables.search import before
-from .variables.selections import Confined, truncated
+from .variables.scores import disagreement
 from .variables.variable import Variable
 
 _COMPOUND_SIZES = (64, 512)  # of the rules tried in turn for a compound law of several variables
 _QUICK = {*FAMILIES, "Parametrized", "Dirac", "Bernoulli", "Binomial", "Poisson", "Geometric", "Joint"}
-
-Components = tuple[list[Joint], Array]  # of a mixture, and their weights
 
 
 def joint_of(law: Any) -> Joint:
@@ -50,15 +46,15 @@ class _Reader:
         if name == "BlockIndependent":
             return Joint.side_by_side([self.read(block) for block in law.getDistributionCollection()])
         if name == "Joint":
-            return Joint(self._marginals(law.getDistributionCollection()), _copula(law.getCore()))
+            return Joint(self._marginals(law.getDistributionCollection()), copula_blocks(law.getCore()))
         if dimension == 1:
             return Joint([self._variable(distribution)])
         if name in _RULES and (joint := _RULES[name](self, law)) is not None:
             return joint
         if law.isCopula():
-            return Joint([UNIT_UNIFORM] * dimension, _copula(law))
+            return Joint([UNIT_UNIFORM] * dimension, copula_blocks(law))
         if name in ("Normal", "Student"):
-            return Joint(self._marginals(law.getMarginal(i) for i in range(dimension)), _copula(law))
+            return Joint(self._marginals(law.getMarginal(i) for i in range(dimension)), copula_blocks(law))
         if law.hasIndependentCopula():
             return Joint(self._marginals(law.getMarginal(i) for i in range(dimension)))
         return Joint.of_values(conditional_map(law), dimension)
@@ -86,7 +82,7 @@ class _Reader:
         if name == "Mixture":
             return self._merged(law.getDistributionCollection(), np.array(law.getWeights()))
         if name == "Truncated":
-            return _truncated_components(self._components(law.getDistribution()), law.getBounds())
+            return truncated_components(self._components(law.getDistribution()), law.getBounds())
         if name not in ("Normal", "Joint", "BlockIndependent", "Dirac", "NormalCopula", "IndependentCopula"):
             return None
         joint = self.read(law)
@@ -112,7 +108,7 @@ class _Reader:
             return self._mixture(law)
         if class_name(unwrapped(law.getDistribution())) not in ("Normal", "Joint", "BlockIndependent"):
             return None
-        return _boxed(self.read(law.getDistribution()), *interval_ends(law.getBounds()))
+        return boxed(self.read(law.getDistribution()), *interval_ends(law.getBounds()))
 
     def _compound(self, law: Any) -> Joint | None:
         """Two rules on different nodes make the law together, and their gap is its error."""
@@ -184,61 +180,3 @@ class _Linear(Dependence):
 
     def backward(self, scores: Array) -> Array:
         return self._terms.backward(linalg.solve(self._weights, (scores - self._constant).T).T)
-
-
-def _truncated_components(whole: Components | None, box: ot.Interval) -> Components | None:
-    if whole is None:
-        return None
-    parts, weights = [], []
-    for part, weight in zip(*whole, strict=True):
-        if part.blocks:
-            return None
-        sides = list(zip(part.variables, *interval_ends(box), strict=True))
-        if (mass := np.prod([law.mass(np.array(low), np.array(high)) for law, low, high in sides])) > 1e-200:
-            parts.append(Joint([truncated(*side) for side in sides]))
-            weights.append(weight * mass)
-    return parts, np.array(weights) / sum(weights)
-
-
-def _boxed(whole: Joint, lows: Array, highs: Array) -> Joint | None:
-    """Blocks stay independent in a box; a normal copula's scores are truncated."""
-    variables, blocks, free = list(whole.variables), [], np.ones(whole.dimension, bool)
-    for columns, block in whole.blocks:
-        free[columns] = False
-        if (lows <= whole.bounds[0])[columns].all() and (highs >= whole.bounds[1])[columns].all():
-            blocks.append((columns, block))
-            continue
-        if not isinstance(block, dependence.Gaussian):
-            return None
-        sides = zip(variables[columns], lows[columns], highs[columns], strict=True)
-        ends = np.array([law.scores(np.array([before(low), high])) for law, low, high in sides]).T
-        if (count := (np.abs(ends) < MAX_SCORE).any(axis=0).sum()) > MOST_BOUNDED:
-            raise ValueError(
-                f"{count} correlated inputs are truncated, and at most {MOST_BOUNDED} can be. Truncate each "
-                "marginal instead, and join them with a NormalCopula"
-            )
-        blocks.append((columns, Boxed(block.factor, *ends)))
-    for index, (law, low, high) in enumerate(zip(whole.variables, lows, highs, strict=True)):
-        variables[index] = truncated(law, low, high) if free[index] else Confined(law, low, high)
-    return Joint(variables, blocks)
-
-
-def _copula(copula: Any) -> list[tuple[slice, Dependence]]:
-    law = unwrapped(copula)
-    name, columns = class_name(law), slice(0, law.getDimension())
-    if name in ("Student", "StudentCopula"):
-        return [(columns, dependence.Student(law.getNu(), law.getR()))]
-    if (law.isCopula() or name == "Normal") and law.hasIndependentCopula():
-        return []
-    if name in ("Normal", "NormalCopula"):
-        return [(columns, dependence.Gaussian(law.getR() if name == "Normal" else law.getShapeMatrix()))]
-    if name == "MinCopula":
-        return [(columns, dependence.Comonotone())]
-    if name == "SklarCopula" and class_name(unwrapped(law.getDistribution())) in ("Normal", "Student"):
-        return _copula(law.getDistribution())
-    if name == "BlockIndependentCopula":
-        parts = [
-            Joint([Form(NORMAL)] * part.getDimension(), _copula(part)) for part in law.getCopulaCollection()
-        ]
-        return Joint.side_by_side(parts).blocks
-    return [(columns, Scored(conditional_map(law)))]

@@ -8,15 +8,17 @@ import numpy as np
 import openturns as ot
 
 from ...core.arrays import Array
-from .boxes import LargestOfCorrelated
-from .classes import REFUSALS, bounds, class_name, interval_ends, native, saved_parts, unwrapped
+from ..saved import SavedForm
+from .classes import REFUSALS, bounds, class_name, interval_ends, native, unwrapped
 from .compounds import compound
 from .counts import random_sum
 from .joint import Joint
+from .maxima import LargestOfCorrelated
 from .opaque import Given, opaque
+from .variables.affine import affine
 from .variables.atoms import Atoms
 from .variables.families import FAMILIES, NORMAL, UNIFORM, UNIT_UNIFORM, Form
-from .variables.images import affine, image
+from .variables.images import image
 from .variables.mixtures import mixture
 from .variables.selections import maximum, truncated
 from .variables.sums import product, total
@@ -111,7 +113,7 @@ class VariableReader:
 
     def _ratio(self, law: Any) -> Variable | None:
         try:
-            left, right = map(self.read, saved_parts(law, "left_", "right_")[1])
+            left, right = map(self.read, _saved(law).laws("left_", "right_"))
         except REFUSALS:
             return None
         return product(left, right, divide=True)
@@ -127,7 +129,7 @@ class VariableReader:
     def _maximum(self, law: Any) -> Variable | None:
         copies = _copies(law)
         if copies > _MOST_COPIES:  # `getDistribution` would list them all
-            return maximum([self.read(saved_parts(law, "distribution_")[1][0])], copies)
+            return maximum([self.read(_saved(law).laws("distribution_")[0])], copies)
         joint = self._joint_of(law.getDistribution())
         if not joint.blocks:
             return maximum(joint.variables)
@@ -166,11 +168,15 @@ def _form(law: Any) -> Form:
     return Form(*FAMILIES[law.getClassName()](*law.getParameter()), float(low), float(high))
 
 
+def _saved(law: Any) -> SavedForm:
+    return SavedForm(ot.Distribution(law))
+
+
 def _copies(law: Any) -> int:
     """Of how many variables a law is the maximum; 0 if it cannot be saved, as some laws in Python."""
     with suppress(*REFUSALS):
-        attributes, (parent,) = saved_parts(law, "distribution_")
-        return int(attributes["variablesNumber_"]) if parent.getDimension() == 1 else 0
+        (parent,) = (form := _saved(law)).laws("distribution_")
+        return int(form.attribute("variablesNumber_")) if parent.getDimension() == 1 else 0
     return 0
 
 

@@ -9,8 +9,6 @@ from .layout import joint_of
 from .patience import notice_if_slow
 from .variables.scores import depth_of
 
-_RETURN = 1e-3  # of an input's spread: how near a round trip ends, on the roughest maps
-
 
 class InputTransform:
     """Standard normal points, one coordinate an input, made dependent and then given their marginal laws."""
@@ -51,34 +49,6 @@ class InputTransform:
     def to_standard(self, points: Array) -> Array:
         """The inverse of `to_physical`. A discrete value gets one of the points that lead to it."""
         return self.joint.backward(points)
-
-    def locate(self, points: Array) -> tuple[Array, Mask]:
-        """Standard points for any physical ones (n, d), and whether they lead back to them.
-
-        They do not for a point that the law cannot give: outside its bounds, in a gap, between two atoms.
-        The rows of those are NaN.
-        """
-        points, (lows, highs) = np.asarray(points, dtype=float), self.bounds
-        found = (np.isfinite(points) & (lows <= points) & (points <= highs)).all(axis=1)
-        standard = np.full(points.shape, np.nan)
-        standard[found] = self._tried_backward(points[found])
-        if (found := np.isfinite(standard).all(axis=1)).any():
-            low, middle, high = self.joint.forward(np.outer([-1, 0, 1], np.ones(self.dimension)))
-            scales = np.abs(high - low) + np.abs(points[found] - middle)
-            gaps = np.abs(self.joint.forward(standard[found]) - points[found])
-            found[found] = (gaps <= _RETURN * scales + 4 * np.spacing(np.abs(middle))).all(axis=1)
-        standard[~found] = np.nan
-        return standard, found
-
-    def _tried_backward(self, points: Array) -> Array:
-        """NaN for the points that the law refuses."""
-        try:
-            with np.errstate(all="ignore"):
-                return self.joint.backward(points) if len(points) else points
-        except REFUSALS:
-            if len(points) == 1:
-                return np.full(points.shape, np.nan)
-            return np.vstack([self._tried_backward(half) for half in np.array_split(points, 2)])
 
     def pull_back(self, points: Array, gradients: Array) -> Array:
         """Gradients in the physical space, at standard points, as gradients in the standard space."""

@@ -11,12 +11,11 @@ import numpy as np
 from scipy import special
 
 from ....core.arrays import Array
-from .scores import HUGE, MAX_SCORE, Tails, between, by_tail, normal_tails, truncated_score
+from .scores import HUGE, MAX_SCORE, Tails, between, by_tail, normal_tails, symmetric_tails, truncated_score
 from .variable import Traits, Variable
 
-_LARGE_SHAPE = (
-    1e6  # SciPy cuts the gamma law's series short beyond, where Wilson and Hilferty's cube is right
-)
+# SciPy cuts the gamma law's series short beyond, where Wilson and Hilferty's cube is right.
+_LARGE_SHAPE = 1e6
 _SAFE_COMPLEMENT = 1e-4  # a probability this large loses little in ``1 - p``
 
 
@@ -106,10 +105,6 @@ def _unit_tails(y: Array) -> Tails:
     return y, 1 - y
 
 
-def _symmetric_tails(y: Array, small: Array) -> Tails:
-    return np.where(y < 0, small, 1 - small), np.where(y < 0, 1 - small, small)
-
-
 def _student(z: Array, nu: float) -> Array:
     # Older versions of SciPy's stdtrit lose the tails: nu / (nu + t^2) follows a beta law.
     tails = 2 * special.ndtr(-np.abs(z))
@@ -179,7 +174,7 @@ def _fisher_tails(y: Array, a: Array, b: Array) -> Tails:
 
 NORMAL = Kernel(lambda z: z, normal_tails)
 UNIFORM = Kernel(special.ndtr, _unit_tails)
-STUDENT = Kernel(_student, lambda y, nu: _symmetric_tails(y, special.stdtr(nu, -np.abs(y))), costly=True)
+STUDENT = Kernel(_student, lambda y, nu: symmetric_tails(y, special.stdtr(nu, -np.abs(y))), costly=True)
 _GAMMA = Kernel(_gamma, _gamma_tails, costly=True)
 _BETA = Kernel(_beta, _beta_tails, costly=True)
 _FISHER = Kernel(_fisher, _fisher_tails, costly=True)
@@ -207,7 +202,7 @@ _BURR = Kernel(
 _LOGISTIC = Kernel(lambda z: _hazard(z) - _hazard(-z), lambda y: (special.expit(y), special.expit(-y)))
 _LAPLACE = Kernel(
     lambda z: np.sign(z) * (_hazard(np.abs(z)) - np.log(2)),
-    lambda y: _symmetric_tails(y, np.exp(-np.abs(y)) / 2),
+    lambda y: symmetric_tails(y, np.exp(-np.abs(y)) / 2),
 )
 
 UNIT_UNIFORM = Form(UNIFORM, low=0.0, high=1.0)

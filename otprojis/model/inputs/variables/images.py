@@ -1,7 +1,7 @@
 """The law of a function of one variable."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +9,7 @@ from scipy import special
 
 from ....core.arrays import Array
 from .atoms import Atoms
-from .families import NORMAL, Form
 from .inverse import Inverted
-from .mixtures import Mixture, mixture
 from .scores import BEYOND_REACH, HUGE, REACH, Tails, between
 from .search import before, bisect
 from .variable import Traits, Variable
@@ -23,60 +21,6 @@ _PROBES = np.linspace(-REACH, REACH, 2701) + 1e-4
 _MOST_PIECES = 100  # a function that turns more often is followed less far into the tails
 _ROUNDING = 1e-13  # a relative change that is no turn
 _SETTLED = 1e-6  # of a function's spread: it has a bound if it moves less than that in the far tail
-
-
-def affine(base: Variable, scale: float, shift: float = 0.0) -> Variable:
-    """The law of ``scale * X + shift``."""
-    if scale == 1 and shift == 0:
-        return base
-    if scale == 0:
-        return Atoms.single(shift)
-    if isinstance(base, Atoms):
-        return Atoms(scale * base.points + shift, base.masses, base.error)
-    if isinstance(base, Form) and (scale > 0 or base.kernel is NORMAL):
-        low, high = sorted([scale * base.low + shift, scale * base.high + shift])
-        return Form(
-            base.kernel, scale * base.location + shift, abs(scale) * base.scale, base.shapes, low, high
-        )
-    if isinstance(base, Mixture) and not base.traits.integral:
-        return mixture([affine(part, scale, shift) for part in base.parts], base.weights, base.own_error)
-    return Affine(base, scale, shift)
-
-
-@dataclass(frozen=True)
-class Affine(Variable):
-    base: Variable
-    scale: float
-    shift: float
-
-    def _apply(self, y: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return self.scale * y + self.shift
-
-    def _traits(self) -> Traits:
-        base = self.base.traits
-        low, high = np.sort(self._apply(np.array([base.low, base.high])))
-        integral = base.integral and self.scale % 1 == 0 and self.shift % 1 == 0
-        seams = tuple(self._apply(base.seams))
-        return replace(base, low=low, high=high, integral=integral, inner_seams=seams)
-
-    @property
-    def error(self) -> float:
-        return self.base.error
-
-    def values(self, z: Array) -> Array:
-        return np.clip(self._apply(self.base.values(np.sign(self.scale) * z)), -HUGE, HUGE)
-
-    def tails(self, x: Array) -> Tails:
-        rising = self.scale > 0
-        if self.traits.continuous:
-            with np.errstate(over="ignore"):
-                y = (x - self.shift) / self.scale
-        else:  # a division may round past an atom
-            ends = np.full(np.shape(x), HUGE)
-            y = bisect(lambda y: (self._apply(y) <= x) == rising, -ends, ends)[0]
-        below, above = self.base.tails(y)
-        return (below, above) if rising else (above, below)
 
 
 def image(base: Variable, function: Function) -> Variable:

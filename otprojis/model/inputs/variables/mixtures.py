@@ -29,9 +29,8 @@ def mixture(parts: Iterable[Variable], weights: Iterable[float], error: float = 
     total = sum(shares.values())
     if len(shares) == 1 and not error:
         return next(iter(shares))
-    if len(lists := {part: w / total for part, w in shares.items() if isinstance(part, Atoms)}) == len(
-        shares
-    ):
+    lists = {part: weight / total for part, weight in shares.items() if isinstance(part, Atoms)}
+    if len(lists) == len(shares):
         masses = np.concatenate([part.masses * weight for part, weight in lists.items()])
         error += sum(part.error * weight for part, weight in lists.items())
         return Atoms(np.concatenate([part.points for part in lists]), masses, error)

@@ -23,8 +23,12 @@ def score(below: Array, above: Array) -> Array:
 
 
 def normal_tails(z: Array) -> Tails:
-    small = special.ndtr(-np.abs(z))
-    return np.where(z < 0, small, 1 - small), np.where(z < 0, 1 - small, small)
+    return symmetric_tails(z, special.ndtr(-np.abs(z)))
+
+
+def symmetric_tails(x: Array, small: Array) -> Tails:
+    """Of a law that is symmetric about 0, from the smaller of the two."""
+    return np.where(x < 0, small, 1 - small), np.where(x < 0, 1 - small, small)
 
 
 def by_tail(z: Array, lower: Callable[[Array], Array], upper: Callable[[Array], Array]) -> Array:

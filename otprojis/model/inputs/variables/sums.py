@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from ....core.arrays import Array, Indices
+from .affine import affine
 from .atoms import Atoms
 from .families import Form
-from .images import affine
 from .inverse import Inverted
 from .listing import HALF_LENGTH, STEP, TOLERANCE, listed_values, split
 from .mixtures import mixture
