@@ -56,9 +56,9 @@ STUDIES = {
     ),
     "atom in a mixture": (
         lambda: joint(ot.Mixture([ot.Dirac(0), ot.Exponential()], [0.99, 0.01]), N),
-        lambda x, n: n + 2 * (x > 0),
+        lambda x, n: n + 0.2 * (x > 0),  # a residue on the atom would more than double the probability
         4.5,
-        0.99 * norm.sf(4.5) + 0.01 * norm.sf(2.5),
+        0.99 * norm.sf(4.5) + 0.01 * norm.sf(4.3),
     ),
     "sum with a heavy tail": (
         lambda: joint(ot.LogNormal(0, 1) + N, ot.Normal(100, 15)),
