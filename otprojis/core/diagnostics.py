@@ -20,7 +20,7 @@ _TAIL_SHARE = 0.04
 _DISAGREEMENT_ERRORS = 5.0
 _DISAGREEMENT_RATIO = 1.5
 _LEVEL_VARIANCE = 0.03  # relative, of the probability that one level of chains estimates
-_OR_DEFAULT = "and prefer ProjectedCrossEntropy with its default factory to the other methods."
+_OR_DEFAULT = "and if you chose a published method, try the default one."
 
 
 def diagnose(tally: Tally, history: History, integrand: Integrand) -> list[str]:

@@ -11,8 +11,8 @@ from scipy import special
 from ..arrays import Array
 
 _SCORE = 3.0  # deviations, from which a miss is an outlier
-_DEPTHS = (-1.5, 0.5)  # of the points that tell how the model behaves near the event's edge
-_LARGEST = 2.0  # a miss; what lies deeper in the safe region is left to the probes
+_DEPTHS = (-0.6, 0.5)  # of the points that tell how the model behaves near the event's edge
+_LARGEST = 1.5  # a miss; what lies deeper in the safe region is left to the probes
 _KEPT = 8  # quantiles of the misses
 _BLUR = 0.25  # of a miss: others of its kind may be so much larger
 
@@ -26,7 +26,8 @@ class Outliers:
     def among(cls, depths: Array, deviations: Array, misses: Array) -> "Outliers":
         """From predicted depths, their deviations, and how much deeper the points really were."""
         near = (_DEPTHS[0] < depths) & (depths < _DEPTHS[1])
-        if len(found := misses[near & (misses > _SCORE * deviations)]) == 0:
+        # Any fit has a worst point. Taken for a kind of point, it would raise most alarms for nothing.
+        if len(found := np.sort(misses[near & (misses > _SCORE * deviations)])[:-1]) == 0:
             return cls()
         kept = found if len(found) <= _KEPT else np.quantile(found, (np.arange(_KEPT) + 0.5) / _KEPT)
         return cls(len(found) / near.sum(), np.minimum(kept, _LARGEST))
