@@ -138,7 +138,7 @@ def test_failed_runs_count_as_the_policy_says():
 
 @pytest.mark.parametrize("error", [-0.8, -0.1, 0.1, 0.8])
 def test_the_estimation_stage_makes_up_for_a_wrong_aim(error, monkeypatch):
-    def misaimed(planned, rng):
+    def misaimed(planned, model, rng):
         threshold = QUANTILE + error
         return None if planned.threshold == threshold else strategy.Aim(threshold, np.inf)
 

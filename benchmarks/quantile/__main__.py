@@ -23,7 +23,7 @@ from ..harness.text import machine, table, versions
 from ..harness.workers import in_workers
 
 GROUPS = ["engineering", "deceptive", "geometric"]
-MAX_CALLS = 200_000
+MAX_CALLS = 100_000
 FAR_OFF = 1 - 6.3e-5  # the confidence of four standard errors
 
 

@@ -10,9 +10,10 @@ from ..adaptation import Strategy
 from ..arrays import Rng
 from ..batch import Model
 from ..learned.climbing import with_next_level
-from ..learned.decision import is_full, may_lead
+from ..learned.decision import is_full, may_lead, next_step
 from ..learned.exploration import is_unresolved
 from ..learned.learning import learn, refit
+from ..learned.refining import refine
 from ..learned.strategy import LearnedSubspace, reopened, revised
 from ..tally import Tally
 from ..weights import effective_size
@@ -25,9 +26,9 @@ from .verdict import is_capped
 _logger = logging.getLogger("otprojis")
 
 _OUT_OF_REACH = 1e290  # the threshold of the first survey, so that no first guess shapes it
-# Changes of the log probability that are worth a new fit: by a climb on the surrogate, whose own error is a
-# third of this; and by a plan, whose estimate would take about as much more of its calls.
-_ROUGH_CHANGE, _FINE_CHANGE = 1.2, 0.15
+# Changes of the log probability that are worth a new fit: by a climb on the surrogate, which errs by a third
+# of this; by a plan that goes on learning; and by one whose estimate would take as much more of its calls.
+_ROUGH_CHANGE, _LEARNING_CHANGE, _FINE_CHANGE = 1.2, 0.6, 0.15
 _TRIES = 3  # fits in one step; each may move the surrogate's tail again
 _GUIDING_SIZE = (
     1.5  # effective points beyond the threshold, from which the levels aim better than a surrogate
@@ -99,7 +100,7 @@ def _aimed(state: Aimed, model: Model, rng: Rng) -> Aimed:
     for _ in range(0 if state.is_pinned else _TRIES):
         if (aim := _rough_aim(state, model, rng)) is None:
             planned = cast(Aimed, revised(state, state.facing(model), rng))
-            if (aim := _fine_aim(planned, rng)) is None:
+            if (aim := _fine_aim(planned, model, rng)) is None:
                 return planned
         state = _fitted(_moved(state, aim), model, rng)
     return state
@@ -128,7 +129,7 @@ def _rough_aim(state: Aimed, model: Model, rng: Rng) -> Aim | None:
     return aim if ahead and abs(aim.change) > _ROUGH_CHANGE else None
 
 
-def _fine_aim(planned: Aimed, rng: Rng) -> Aim | None:
+def _fine_aim(planned: Aimed, model: Model, rng: Rng) -> Aim | None:
     if (checker := planned.checker) is not None:
         aim = by_candidates(planned, checker.surrogate, checker.trial, rng)
         noise = 2 * checker.trial.variance**0.5
@@ -136,7 +137,8 @@ def _fine_aim(planned: Aimed, rng: Rng) -> Aim | None:
         aim, noise = by_history(planned), 0.0
     else:
         return None
-    return aim if abs(aim.change) > np.clip(noise, _FINE_CHANGE, _ROUGH_CHANGE) else None
+    least = _LEARNING_CHANGE if next_step(planned, model)[0] is refine else _FINE_CHANGE
+    return aim if abs(aim.change) > np.clip(noise, least, _ROUGH_CHANGE) else None
 
 
 def _moved(state: Aimed, aim: Aim) -> Aimed:

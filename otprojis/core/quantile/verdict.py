@@ -15,35 +15,28 @@ _LARGEST_ERROR = 0.2  # of the probability at the quantile; no finished stage le
 # Of n independent points, none passes a plateau that under 3 / n would. Those of chains are worth a third.
 _UNSEEN_POINTS = 10
 
-
-def with_quantile(outcome: Outcome, state: Aimed, tally: Tally) -> Outcome:
-    """`outcome` is that of the event beyond the run's last threshold."""
-    if isinstance(tally, QuantileTally) and tally.count:
-        tally.judge()
-        if tally.quantile is not None and tally.quantile.within(0) > -np.inf:
-            return _estimated(outcome, with_superquantile(tally.quantile, tally.curves()), tally)
-    if state.hopeless and (top := _top_plateau(state)) is not None:
-        return _on_top(outcome, state, top)
-    guess = state.threshold if state.history.laws else np.nan
-    warnings = outcome.warnings or (_ASTRAY,)
-    return replace(outcome, quantile=_known(state, guess, np.inf), warnings=warnings)
-
-
 _ASTRAY = (
     "The threshold that the run aimed at proved far from the quantile, where its points are too few. Allow "
     "more calls, and give the model an output that grows steadily into its tail."
 )
+_INFINITE = (
+    "Failed runs and infinite outputs have more than the probability asked for, so the quantile is infinite. "
+    "Mend the model."
+)
 
 
-def _estimated(outcome: Outcome, quantile: Quantile, tally: QuantileTally) -> Outcome:
-    warnings = outcome.warnings
-    if quantile.within(0) == np.inf:
-        warnings += (
-            "Failed runs and infinite outputs have more than the probability asked for, so the quantile "
-            "is infinite. Mend the model.",
-        )
-    elif not warnings and tally.error > _LARGEST_ERROR:
-        warnings = (_ASTRAY,)
+def with_quantile(outcome: Outcome, state: Aimed, tally: Tally) -> Outcome:
+    """`outcome` is that of the event beyond the run's last threshold."""
+    if isinstance(tally, QuantileTally) and (quantile := _estimated(tally)) is not None:
+        warnings = outcome.warnings or (_ASTRAY,) * (tally.error > _LARGEST_ERROR)
+    elif state.hopeless and (top := _top_plateau(state)) is not None:
+        quantile, doubts = _on_top(state, top)
+        warnings = (*(warning for warning in outcome.warnings if warning not in state.warnings), *doubts)
+    else:
+        guess = state.threshold if state.history.laws else np.nan
+        quantile, warnings = _known(state, guess, np.inf), outcome.warnings or (_ASTRAY,)
+    if np.isinf(quantile.within(0)):
+        warnings += (_INFINITE,)
     return replace(outcome, quantile=quantile, warnings=warnings)
 
 
@@ -54,24 +47,29 @@ def is_capped(state: Aimed) -> bool:
     return unseen < state.probability and _top_plateau(state) is not None
 
 
+def _estimated(tally: QuantileTally) -> Quantile | None:
+    """None if the stage's points do not reach it."""
+    tally.judge()
+    if tally.quantile is None or tally.quantile.within(0) == -np.inf:
+        return None
+    return with_superquantile(tally.quantile, tally.curves())
+
+
 def _top_plateau(state: Aimed) -> float | None:
+    """A value that is surely reached often enough, and that no point has passed."""
     top = sure_atom(state.history, state.values, state.probability)
     return top if top == state.values.max() else None
 
 
-def _on_top(outcome: Outcome, state: Aimed, top: float) -> Outcome:
-    """No point has passed a value that is surely reached often enough."""
-    reached = float(np.exp(state.history.survival[1][-1]))
-    others = tuple(warning for warning in outcome.warnings if warning not in state.warnings)
+def _on_top(state: Aimed, top: float) -> tuple[Quantile, tuple[str, ...]]:
     if is_capped(state):
-        return replace(outcome, quantile=_known(state, top, 0.0), warnings=others)
+        return _known(state, top, 0.0), ()
     warning = (
-        f"The output reaches {state.sign * top:.6g} with a probability of about {reached:.1g}, and none of "
-        f"{len(state.history)} points went beyond. If the model cannot, that is the quantile; no sample of "
-        "this size can show it."
+        f"The output reaches {state.sign * top:.6g} with a probability of about "
+        f"{np.exp(state.history.survival[1][-1]):.1g}, and none of {len(state.history)} points went beyond. "
+        "If the model cannot, that is the quantile; no sample of this size can show it."
     )
-    quantile = replace(_known(state, top, np.inf), errors=np.array([0.0, np.inf]))
-    return replace(outcome, quantile=quantile, warnings=(*others, warning))
+    return replace(_known(state, top, np.inf), errors=np.array([0.0, np.inf])), (warning,)
 
 
 def _known(state: Aimed, value: float, error: float) -> Quantile:
