@@ -58,7 +58,10 @@ def _source(state: Knowledge, surrogate: Surrogate, rng: Rng) -> tuple[Source | 
         return HalfSpaces.of(*surrogate.edges()), None
     dimension = min(len(surrogate.directions) + 1, state.dimension)
     levels = populations(
-        surrogate, dimension, state.log_witnessed - 5 if state.reached else LOG_SMALLEST, rng
+        surrogate,
+        dimension,
+        max(state.log_witnessed - 5, LOG_SMALLEST) if state.reached else LOG_SMALLEST,
+        rng,
     )
     if levels[-1].level < 0 and not state.reached:
         return None, None

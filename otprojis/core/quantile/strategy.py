@@ -30,9 +30,8 @@ _OUT_OF_REACH = 1e290  # the threshold of the first survey, so that no first gue
 # of this; by a plan that goes on learning; and by one whose estimate would take as much more of its calls.
 _ROUGH_CHANGE, _LEARNING_CHANGE, _FINE_CHANGE = 1.2, 0.6, 0.15
 _TRIES = 3  # fits in one step; each may move the surrogate's tail again
-_GUIDING_SIZE = (
-    1.5  # effective points beyond the threshold, from which the levels aim better than a surrogate
-)
+# Levels aim better than a surrogate once so many effective points pass the threshold, or after so many steps.
+_GUIDING_SIZE, _LED_LEVELS = 1.5, 4
 _HOLDING_SIZE = 5  # effective points beyond a new threshold, with fewer of which the levels must go on
 
 
@@ -122,7 +121,10 @@ def _rough_aim(state: Aimed, model: Model, rng: Rng) -> Aim | None:
     """No plan can be made for a threshold that is far off."""
     if state.reached or state.guide is None or not _leads(state, model):
         return None
-    if state.levels and effective_size(state.log_terms) >= _GUIDING_SIZE:
+    guided = (
+        state.misled or len(state.levels) > _LED_LEVELS or effective_size(state.log_terms) >= _GUIDING_SIZE
+    )
+    if state.levels and guided:
         return None
     aim = by_climb(state, state.guide, rng)
     ahead = not state.levels or aim.threshold > state.threshold + state.levels[-1]
@@ -130,15 +132,25 @@ def _rough_aim(state: Aimed, model: Model, rng: Rng) -> Aim | None:
 
 
 def _fine_aim(planned: Aimed, model: Model, rng: Rng) -> Aim | None:
-    if (checker := planned.checker) is not None:
-        aim = by_candidates(planned, checker.surrogate, checker.trial, rng)
-        noise = 2 * checker.trial.variance**0.5
-    elif planned.reached:
-        aim, noise = by_history(planned), 0.0
-    else:
+    checker, noise = planned.checker, 0.0
+    aim = by_history(planned) if planned.reached else None
+    if checker is not None and (aim is None or checker.surrogate.informed):
+        foreseen = by_candidates(planned, checker.surrogate, checker.trial, rng)
+        if aim is None or not _contradicts(planned, aim, foreseen):
+            aim, noise = foreseen, 2 * checker.trial.variance**0.5
+    if aim is None:
         return None
     least = _LEARNING_CHANGE if next_step(planned, model)[0] is refine else _FINE_CHANGE
     return aim if abs(aim.change) > np.clip(noise, least, _ROUGH_CHANGE) else None
+
+
+def _contradicts(state: Aimed, witnessed: Aim, foreseen: Aim) -> bool:
+    """Whether enough real points show that the surrogate's aim is far off."""
+    history, (own, other) = state.history, (aim.threshold - state.threshold for aim in (witnessed, foreseen))
+    if effective_size(history.log_weights[history.margins >= own]) < _HOLDING_SIZE:
+        return False
+    gaps = [abs(history.log_probability(level) - np.log(state.probability)) for level in (own, other)]
+    return gaps[1] > gaps[0] + _ROUGH_CHANGE
 
 
 def _moved(state: Aimed, aim: Aim) -> Aimed:
@@ -147,8 +159,8 @@ def _moved(state: Aimed, aim: Aim) -> Aimed:
     change = aim.change if np.isfinite(aim.change) else 0.0
     forecasts = tuple(replace(forecast, log_mass=forecast.log_mass + change) for forecast in state.forecasts)
     moved = replace(state.moved(aim.threshold), forecasts=forecasts)
-    if state.reached and effective_size(moved.log_terms) < _HOLDING_SIZE <= effective_size(state.log_terms):
-        return _levelled(replace(state, levels=state.levels[:-1], splitting=None), aim)
+    if state.reached and aim.threshold > state.threshold and effective_size(moved.log_terms) < _HOLDING_SIZE:
+        return _levelled(replace(state, levels=state.levels[:-1], splitting=None), by_history(state))
     return moved
 
 
