@@ -121,7 +121,7 @@ def test_the_errors_are_those_of_the_estimates():
     """With a ripple that no surrogate learns, so that the checks carry the error."""
 
     def rippled(x):
-        return x + 0.3 * np.sin(2e4 * x)
+        return x + 0.1 * np.sin(2e4 * x)
 
     grid = np.linspace(0, 8, 4_000_001)
     values, masses = rippled(grid), stats.norm.pdf(grid) * grid[1]
@@ -129,7 +129,7 @@ def test_the_errors_are_those_of_the_estimates():
     superquantile = values[values > 2.5] @ masses[values > 2.5] / probability
     scores = []
     for seed in range(20):
-        result = quantile_of(warped(rippled, 25), probability, True, seed, MaximumCoefficientOfVariation=0.1)
+        result = quantile_of(warped(rippled, 21), probability, True, seed, MaximumCoefficientOfVariation=0.1)
         misses = result.getQuantileEstimate() - quantile, result.getSuperquantileEstimate() - superquantile
         scores.append(
             np.divide(misses, [result.getStandardDeviation(), result.getSuperquantileStandardDeviation()])

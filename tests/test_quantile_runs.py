@@ -121,6 +121,13 @@ def test_too_few_calls_give_an_untrusted_result(calls, tmp_path):
     assert "NOT TRUSTED" in str(otprojis.load(tmp_path / "result"))
 
 
+def test_with_no_target_it_spends_its_blocks():
+    settings = {"MaximumCoefficientOfVariation": 0, "BlockSize": 40, "MaximumOuterSampling": 5}
+    result = quantile_of(OUTPUT, 1e-5, True, **settings)
+    assert_near(result)
+    assert (result.getOuterSampling(), result.getBlockSize()) == (5, 40)
+
+
 def test_a_run_stopped_at_once_knows_nothing():
     with pytest.warns(otprojis.DiagnosticWarning, match="stopped"):
         result = quantile_of(OUTPUT, 1e-5, StopCallback=lambda: True)

@@ -33,9 +33,9 @@ class Quantile:
     values: Array  # (m,), rising
     probabilities: Array  # (m,), of reaching each value; they fall
     errors: Array  # (2,), relative, of the probabilities of reaching the quantile and of passing it
-    superquantile: float
-    superquantile_deviation: float
-    tail_shape: float  # of a generalised Pareto law beyond the quantile
+    superquantile: float = np.nan
+    superquantile_deviation: float = np.inf
+    tail_shape: float = 0.0  # of a generalised Pareto law beyond the quantile
 
     def within(self, deviations: float) -> float:
         """The quantile if the probabilities were off by so many of their errors; of the estimate for 0."""

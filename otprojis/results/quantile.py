@@ -56,6 +56,8 @@ class QuantileResult(RunResult, ot.SimulationResult):
 
     def getCoefficientOfVariation(self) -> float:
         """That of the probability beyond the quantile, which the run's target applies to."""
+        if not self._quantile.errors.any():
+            return 0.0  # the output ends on a plateau
         estimate = self._record.outcome.estimate
         return math.sqrt(self._record.variance) / estimate if estimate > 0 else math.inf
 

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from ..adaptation import Strategy
-from ..arrays import Rng
+from ..arrays import Array, Rng
 from ..batch import Model
 from ..learned.climbing import with_next_level
 from ..learned.decision import is_full, may_lead, next_step
@@ -82,7 +82,7 @@ class Reaiming(Strategy[Aimed]):
         return cast(Aimed, self.default.advance(state, state.facing(model), rng))
 
 
-def _above(state: Aimed, values: np.ndarray) -> Aimed:
+def _above(state: Aimed, values: Array) -> Aimed:
     """A first threshold, near enough to the values for a fit to see their shape."""
     finite = values[np.isfinite(values)]
     return state.moved(just_above(finite.max(), finite) if len(finite) else 0.0)

@@ -41,16 +41,13 @@ class QuantileTally(Tally):
         self.quantile: Quantile | None = None  # as last judged, without its superquantile
 
     def add(self, trials: Trials) -> None:
-        batch, state = trials.batch, self._state
         weights, groups = np.exp(trials.log_weights), trials.trial + self.count
-        self._real.append(Readings(state.sign * batch.outputs, weights, groups, trials.count))
-        self._marks.append(batch.draw.points.sum(axis=1))
-        if (checker := state.checker) is not None:
-            errors = special.ndtri((np.arange(_ERRORS) + self._rng.random((len(weights), 1))) / _ERRORS)
-            values = imagined(checker.surrogate, checker.surrogate.coordinates(batch.draw.points), errors)
-            weights, groups = np.repeat(-weights / _ERRORS, _ERRORS), np.repeat(groups, _ERRORS)
-            self._imagined.append(Readings(state.threshold + values.ravel(), weights, groups, trials.count))
+        real = Readings(self._state.sign * trials.batch.outputs, weights, groups, trials.count)
+        seen = self._as_imagined(real, trials.batch.draw.points)  # slow, so before anything is half added
         super().add(trials)
+        self._real.append(real)
+        self._imagined += seen
+        self._marks.append(trials.batch.draw.points.sum(axis=1))
         if self.count >= _GROWTH * self._judged or self.price.error(self.count) <= self._allowed(self):
             self.judge()
 
@@ -108,25 +105,27 @@ class QuantileTally(Tally):
         log_probabilities = np.log(np.maximum(self.quantile.probabilities, 1e-300))
         return cut(self.quantile.values, log_probabilities, self._state.probability)
 
+    def _as_imagined(self, real: Readings, points: Array) -> list[Readings]:
+        """With the opposite weights. Empty if there is no surrogate."""
+        if (checker := self._state.checker) is None:
+            return []
+        errors = special.ndtri((np.arange(_ERRORS) + self._rng.random((len(points), 1))) / _ERRORS)
+        margins = imagined(checker.surrogate, checker.surrogate.coordinates(points), errors).ravel()
+        weights, groups = np.repeat(-real.weights / _ERRORS, _ERRORS), np.repeat(real.groups, _ERRORS)
+        return [Readings(self._state.threshold + margins, weights, groups, real.count)]
+
     def _invert(self, curve: Curve) -> tuple[Quantile, Array]:
         """And by what share the probabilities of reaching and of passing it clear the one asked for."""
         state, probability = self._state, self._state.probability
         values, probabilities = curve.around(probability)
         if self._plateau > -np.inf:  # the stage's points seldom go far below its threshold
             above = values > self._plateau
-            values, probabilities = (
-                np.append(self._plateau, values[above]),
-                np.append(1, probabilities[above]),
-            )
-        quantile = Quantile(
-            probability, state.threshold, values, probabilities, np.full(2, np.inf), np.nan, np.inf, np.nan
-        )
+            values, probabilities = np.r_[self._plateau, values[above]], np.r_[1, probabilities[above]]
+        quantile = Quantile(probability, state.threshold, values, probabilities, np.full(2, np.inf))
         if (found := quantile.within(0)) == -np.inf:
             return quantile, np.zeros(2)
-        (reaching, low), (passing, high) = (
-            curve.mean(lambda v: 1.0 * (v >= found)),
-            curve.mean(lambda v: 1.0 * (v > found)),
-        )
+        reaching, low = curve.mean(lambda values: 1.0 * (values >= found))
+        passing, high = curve.mean(lambda values: 1.0 * (values > found))
         # Below the threshold the points thin out, so what they have missed weighs more.
         unseen = curve.unseen * max(passing / curve.probability, 1) ** 4
         sizes = np.maximum([reaching, passing if found < state.threshold else probability], 1e-300)

@@ -76,5 +76,5 @@ def _known(state: Aimed, value: float, error: float) -> Quantile:
     """Exactly, for an `error` of 0, or else as a guess."""
     mean = np.nan if error else value
     return Quantile(
-        state.probability, state.threshold, np.array([value]), np.ones(1), np.full(2, error), mean, error, 0.0
+        state.probability, state.threshold, np.array([value]), np.ones(1), np.full(2, error), mean, error
     )
