@@ -136,9 +136,15 @@ def test_a_run_stopped_at_once_knows_nothing():
 
 def test_failed_runs_count_as_the_policy_says():
     output = Model(lambda u: np.where(u[:, 1] > stats.norm.isf(0.3), np.nan, u[:, 0]), 2).output()
-    assert_near(quantile_of(output, 0.01, True, FailedRunPolicy="safe"), stats.norm.isf(0.01 / 0.7))
+    result = quantile_of(output, 0.1, True, FailedRunPolicy="safe")
+    assert result.isTrusted() and result.getFailedRunsNumber() > 0
+    assert (
+        abs(result.getQuantileEstimate() - stats.norm.isf(0.1 / 0.7))
+        < 4 * result.getStandardDeviation()
+        < 0.2
+    )
     with pytest.warns(otprojis.DiagnosticWarning, match="the quantile is infinite"):
-        assert quantile_of(output, 0.1, True, FailedRunPolicy="failure").getQuantileEstimate() == np.inf
+        assert quantile_of(output, 1e-3, True, FailedRunPolicy="failure").getQuantileEstimate() == np.inf
     with pytest.raises(otprojis.ModelEvaluationError):
         quantile_of(output, 0.01, True)
 

@@ -11,7 +11,6 @@ from ..arrays import Array, Rng
 from ..batch import Model
 from ..learned.climbing import with_next_level
 from ..learned.decision import is_full, may_lead, next_step
-from ..learned.exploration import is_unresolved
 from ..learned.learning import learn, refit
 from ..learned.refining import refine
 from ..learned.strategy import LearnedSubspace, reopened, revised
@@ -55,7 +54,7 @@ class Reaiming(Strategy[Aimed]):
         if not state.history.laws:
             state = self._step(state.moved(_OUT_OF_REACH), model, rng)
             return _above(state, state.rounded_values[state.history.counts > 0])
-        if state.search.complete and not is_unresolved(state) and is_capped(state):
+        if is_capped(state):
             return replace(state, finished=True, hopeless=True)
         before = _aimed(state, model, rng)
         state = self._step(before, model, rng)

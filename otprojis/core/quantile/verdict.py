@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..learned.exploration import is_unresolved
 from ..outcome import Outcome, Quantile
 from ..tally import Tally
 from .atoms import sure_atom
@@ -41,10 +42,13 @@ def with_quantile(outcome: Outcome, state: Aimed, tally: Tally) -> Outcome:
 
 
 def is_capped(state: Aimed) -> bool:
-    """Whether so many points lie on a plateau, and none beyond, that it is surely the quantile."""
+    """Whether the highest value is surely the quantile: infinite, or a plateau that many points end on."""
+    if (top := _top_plateau(state)) is None:
+        return False
     _, log_probabilities, sizes = state.history.survival
     unseen = _UNSEEN_POINTS * np.exp(log_probabilities[-1]) / sizes[-1]
-    return unseen < state.probability and _top_plateau(state) is not None
+    probed = state.search.complete and not is_unresolved(state)
+    return top == np.inf or (unseen < state.probability and probed)
 
 
 def _estimated(tally: QuantileTally) -> Quantile | None:
