@@ -1,7 +1,5 @@
 """The one estimator, with each source of candidates, and with surrogates that are sure and wrong."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -39,9 +37,8 @@ def checker(kind, index, rng):
         source = nested.Nested.toward(surrogate, 3, -50, rng)
     else:
         source = Projected.around(
-            Mixture.around(index * np.eye(2, 3)), populations(surrogate, 3, -50, rng), rng
+            Mixture.around(index * np.eye(2, 3)), populations(surrogate, 3, -50, rng), 2000, rng
         )
-        source = replace(source, sizes=(2000, 2000))
     return Checker(source, surrogate, Outlook.of(source, surrogate, source.sizes[0], rng), SHARES[0], 3)
 
 

@@ -140,3 +140,33 @@ def test_probes_correct_a_surrogate_that_misplaces_a_branch():
     """With this seed the levels barely visit one branch, whose edge is then fitted too far out."""
     problem = otprojis.problems.get("four-branch")
     assert_right(solve(problem.getEvent(), seed=6), problem.getProbability())
+
+
+def test_scattered_crashes_counted_as_failures_are_not_passed_over():
+    def every_hundredth_crashes(u):
+        return np.where((model.calls - np.arange(len(u))) % 100, u[:, 0] - 4, np.nan)
+
+    model = Model(every_hundredth_crashes, 3)
+    with pytest.warns(otprojis.DiagnosticWarning, match="look scattered"):
+        solve(model.event(), FailedRunPolicy="failure", MaximumCallsNumber=190)
+
+
+@pytest.mark.parametrize("dimension", [3, 30])
+def test_a_part_that_rests_on_its_threshold_hides_no_other(dimension):
+    def outputs(points):
+        u = np.array(points)
+        return np.column_stack([u[:, 0] - 4, np.maximum(u[:, 2] - 4, 0)])
+
+    model = ot.PythonFunction(dimension, 2, func_sample=outputs)
+    vector = ot.CompositeRandomVector(model, ot.RandomVector(ot.Normal(dimension)))
+    assert_right(solve(otprojis.ExceedanceEvent(vector, ot.Greater(), 0.0)), 2 * special.ndtr(-4))
+
+
+def test_an_output_that_rests_on_its_threshold():
+    assert_right(solve(above("max(u1 - 3.5, 0)", 0, 3)), special.ndtr(-3.5))
+
+
+def test_a_hidden_mode_that_is_only_a_flag():
+    """The surrogate is exact on the other mode, and so has had no levels to weigh it by."""
+    model = Model(lambda u: np.where(u[:, 1] < -4, 1, u[:, 0] - 3.7), 25)
+    assert_right(solve(model.event(), MaximumCoefficientOfVariation=0.1), special.ndtr([-4, -3.7]).sum())

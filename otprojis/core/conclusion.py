@@ -22,6 +22,7 @@ from .weights import effective_size, log_sum, reliability_index
 # Of the probability that the surrogate misplaces, the share that does not cancel out in an analysis.
 _MISPLACED_SHARE = 1 / 3
 _DISTINCT_SHARE = 0.9  # with fewer distinct values the output has steps, which no surrogate shows
+_ROUGH_VARIANCE = 0.1  # at least, of the adaptation's own estimate, whose points shaped their own weights
 _WEIGHTLESS = -50.0  # in log weight, below the lightest point
 _LEADING_DIRECTIONS = 4  # of a law with a direction for each of many parts, those that stand for it
 
@@ -45,7 +46,7 @@ def conclude(
     else:
         log_terms = history.log_weights + integrand(history.margins)
         estimate, size = float(np.exp(log_sum(log_terms))), effective_size(log_terms)
-        relative_variance, hit = 1 / size if size else np.inf, log_terms > -np.inf
+        relative_variance, hit = max(1 / size, _ROUGH_VARIANCE) if size else np.inf, log_terms > -np.inf
         failures, parts, failing_outputs = (
             Weighted(values[hit], log_terms[hit], np.flatnonzero(hit), max(len(history), 1))
             for values in (history.points, history.parts >= 0, history.outputs)
@@ -107,7 +108,8 @@ def _with_surrogate(
     outcome = replace(
         outcome, failures=joined(witnesses, failures), witnesses=len(points), parts=parts or outcome.parts
     )
-    if len(np.unique(every)) < _DISTINCT_SHARE * len(every):
+    smooth = len(np.unique(every)) >= _DISTINCT_SHARE * len(every)
+    if not (smooth and np.isfinite(history.parts[history.counts > 0]).all()):
         return outcome
     imagined, errors = imagination.margins(history, checks, margins)
     errors[:, 0] = outputs_at(errors[:, 0])

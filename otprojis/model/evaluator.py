@@ -54,7 +54,11 @@ class Evaluator:
     ) -> None:
         self._checkpoint, self._executor, self._policy = checkpoint, executor, failed_run_policy
         self._limits = Limits(max_calls, max_seconds, stop_callback)
-        self._crashes, self._initial, self._keeps = Crashes(), initial, keep_sample
+        self._crashes, self._initial, self._keeps = (
+            Crashes(failed_run_policy == "failure"),
+            initial,
+            keep_sample,
+        )
         self._raises = failed_run_policy == "raise"
         self._gradient = None if use_gradient is False else AnalyticGradient.of(limit_state)
         self._may_difference = bool(use_gradient)

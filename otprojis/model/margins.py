@@ -6,7 +6,7 @@ from ..core.arrays import Array, Indices, Mask, rounded
 from ..core.batch import Batch, Draw
 from .errors import describe_point
 from .events.comparisons import Comparisons
-from .events.conditions import Threshold
+from .events.conditions import JUST_SAFE, Threshold
 from .events.gauges import Gauges, calibrate, calibration_size
 from .limit_state import LimitState
 
@@ -25,6 +25,7 @@ class Margins:
         self._state = state
         self._crash_margin = np.inf if failed_run_policy == "failure" else -np.inf
         self._gauges: Gauges | None = None
+        self._resting: Mask | None = None  # the parts whose least value, and usual one, is their threshold
 
     def batch(self, draw: Draw, values: Array) -> tuple[Batch, Indices]:
         """The batch for the pipeline's outputs, NaN where a run failed; and the part that set each margin."""
@@ -37,6 +38,7 @@ class Margins:
         margins = threshold.margins(rounded(values[:, 0], threshold.value))
         margins[crashed] = self._crash_margin
         outputs = np.where(crashed, threshold.sign * margins, values[:, 0])
+        self._sink(margins[:, None], crashed)
         return Batch(draw, margins, outputs, crashed), deciding
 
     def outputs_at(self, margins: Array) -> Array:
@@ -69,7 +71,22 @@ class Margins:
         if threshold is not None and self._state.has_common_threshold:
             outputs = values[np.arange(size), comparisons.columns[deciding]]
             outputs[crashed] = threshold.sign * self._crash_margin
+        if self._sink(parts, crashed) and self._gauges is None:
+            margins = comparisons.logic.combine(parts)
         return Batch(draw, margins, outputs, crashed, parts), deciding
+
+    def _sink(self, parts: Array, crashed: Mask) -> bool:
+        """Make resting parts infinitely safe where they rest, in place; and tell whether there are any.
+
+        A part such as ``damage > 0`` would otherwise seem always about to fail, and hide all the others.
+        """
+        if self._resting is None:
+            if len(usual := parts[~crashed]) == 0:
+                return False
+            self._resting = (usual.min(axis=0) == JUST_SAFE) & ((usual == JUST_SAFE).mean(axis=0) > 0.5)
+        if self._resting.any():
+            parts[self._resting & (parts == JUST_SAFE)] = -np.inf
+        return bool(self._resting.any())
 
     def _mean_batch(self, draw: Draw, outputs: Array) -> Batch:
         crashed, invalid = np.isnan(outputs), (outputs < 0) | np.isinf(outputs)

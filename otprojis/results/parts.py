@@ -44,7 +44,7 @@ class Parts:
         if len(self.failed.values) == 0:
             return np.zeros(len(self.names)), np.full(len(self.names), variance)
         shares, variances = part_shares(self.failed, cumulative)
-        return estimate * shares, estimate**2 * variances + variance * shares**2
+        return estimate * shares, estimate**2 * variances + variance * np.maximum(shares**2, 1e-300)
 
     def draw(self, estimate: float, variance: float, cumulative: bool, level: float) -> ot.Graph:
         values, variances = self.probabilities(estimate, variance, cumulative)

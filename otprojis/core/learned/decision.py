@@ -110,19 +110,23 @@ def is_full(state: Knowledge, more: int = 0) -> bool:
     return size > _MAX_CALLS or size * (state.dimension + state.history.parts.shape[1]) > _MAX_COORDINATES
 
 
+def leads_nowhere(state: Knowledge) -> bool:
+    """Whether more levels would not reach the event."""
+    return is_exhausted(state) or is_full(state) or is_stalled(state)
+
+
 def _is_common(state: Knowledge) -> bool:
     only_inputs = all(is_standard(law) for _, law in state.history.laws) and len(state.levels) == 1
     return only_inputs and state.reached and effective_size(state.log_terms) >= _COMMON * draws_made(state)
 
 
 def _on_the_way_up(state: Knowledge) -> tuple[Step, str]:
-    exhausted = is_exhausted(state) or is_full(state)
-    if exhausted or is_stalled(state):
+    if leads_nowhere(state):
         if not state.search.complete:
             return probe, "the levels lead nowhere"
         if is_unresolved(state) and state.search.descents < MAX_DESCENTS:
             return follow, "a probe fails, though the levels lead nowhere"
-        if exhausted or state.spent > _PATIENCE:
+        if is_exhausted(state) or is_full(state) or state.spent > _PATIENCE:
             return give_up, "nothing leads to the event"
     return climb, "the event is not reached yet"
 

@@ -66,7 +66,7 @@ def _source(state: Knowledge, surrogate: Surrogate, rng: Rng) -> tuple[Source | 
     if levels[-1].level < 0 and not state.reached:
         return None, None
     law = event_law(state, levels[-1], rng)
-    return Projected.around(law.mixture, levels, rng), law
+    return Projected.around(law.mixture, levels, surrogate.fit.most_candidates, rng), law
 
 
 def _prices(state: Knowledge, options: list[Checker | SubspaceMixture]) -> list[Price]:

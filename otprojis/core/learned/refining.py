@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Rng
-from ..batch import Draw, Model
-from ..checking import Shares
+from ..batch import Batch, Draw, Model
+from ..checking import Checker, Shares
 from ..learners.subspace.learner import WHOLE_SPACE
 from ..price import splitting_price
 from .climbing import resurvey, spread
@@ -46,11 +46,18 @@ def refine(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
         return draw(state, state.law, size, model, rng)
     law = replace(state.checker, shares=_SHARES)
     batch = model.evaluate(Draw("refinement", law.sample(max(1, min(size, model.remaining_calls)), rng)))
-    # Until levels have shown the event, weights would only repeat the surrogate's view of it.
-    # An exact surrogate's doubt is a band too thin for the candidates to give its density.
-    if state.reached and not law.surrogate.exact:
-        batch = replace(batch, draw=replace(batch.draw, law=law))
-    return replace(state, history=state.history.extend(batch))
+    return replace(state, history=state.history.extend(weighted(batch, law, state)))
+
+
+def weighted(batch: Batch, chooser: Checker | None, state: Knowledge) -> Batch:
+    """The batch as draws of the law that chose its points, where weights would be worth having.
+
+    Until levels have shown the event, they would only repeat the surrogate's view of it. And an exact
+    surrogate's doubt is a band too thin for the candidates to give its density.
+    """
+    if chooser is None or chooser.surrogate.exact or not state.reached:
+        return batch
+    return replace(batch, draw=replace(batch.draw, law=chooser))
 
 
 def audit(state: Knowledge, model: Model, rng: Rng) -> Knowledge:

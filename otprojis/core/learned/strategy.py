@@ -15,12 +15,13 @@ from ..learners.contest import Contest
 from ..learners.subspace.learner import learn_subspace
 from ..sampler import Integrand, log_indicator
 from ..tally import Tally
-from .decision import is_disproved, is_misled, least_budget, may_lead, next_step
+from .decision import is_disproved, is_misled, leads_nowhere, least_budget, may_lead, next_step
 from .given import take_given
 from .inheritance import Replay, inherit, is_outgrown
 from .knowledge import Knowledge, Levelling
 from .learning import learn
 from .planning import plan
+from .refining import weighted
 
 _logger = logging.getLogger("otprojis")
 
@@ -64,10 +65,7 @@ def reopened(state: Knowledge, tally: Tally) -> Knowledge:
     """With the points of an estimation stage in its history."""
     history = state.history
     for batch in tally.batches:
-        weighted = state.reached and batch.draw.law is None
-        history = history.extend(
-            replace(batch, draw=replace(batch.draw, law=state.checker)) if weighted else batch
-        )
+        history = history.extend(weighted(batch, state.checker, state))
     return replace(
         state,
         history=history,
@@ -84,7 +82,7 @@ def revised(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
     if state.forecasts and state.forecasts[-1].evidence == state.evidence:
         return state
     state = learn(state, model, rng)
-    if not state.reached and state.search.anchors and not may_lead(state, model):
+    if state.search.anchors and not state.reached and leads_nowhere(state) and not may_lead(state, model):
         state = replace(state, levels=(*state.levels, 0.0))  # no level would lead to those
     if state.reached or may_lead(state, model):
         state = plan(state, rng)

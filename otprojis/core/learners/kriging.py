@@ -11,6 +11,7 @@ from .process import Process
 
 _MAX_POINTS = 400  # the time of a fit grows with their cube, and that of a prediction with their square
 _MAX_HISTORY = 2500  # by then, so few points are too small a part of what is known
+_MAX_COVARIANCES = 24_000_000  # between candidates and points, for one batch of checks
 _MAX_PARTS = 500
 _TUNED_PARTS = 12  # those nearest to failing set the parameters of all
 _FIRST_STEPS, _STEPS = 30, 12  # evaluations of the likelihood, from scratch and from the last fit
@@ -110,4 +111,5 @@ def _fit(name: str, kriging: _Kriging, lessons: Lessons, rows: Indices, rng: Rng
         values / units,
         (held_out / units, factors),
         kriging,
+        most_candidates=_MAX_COVARIANCES // max(len(rows), 60),
     )

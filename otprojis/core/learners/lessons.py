@@ -73,6 +73,7 @@ class Fit:
     planes: tuple[Array, Array] | None = None  # unit normals and distances, if the event is a union of these
     # If the event is a union of sums: curves (p, d, g) that add up to the depths, at g values of an input.
     curves: Callable[[Array], Array] | None = None
+    most_candidates: int = 400_000  # that it can judge in a second or so
     error: float | None = None  # over all points, in normal scores, if the learner has a measure of its own
 
 

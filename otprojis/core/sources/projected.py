@@ -13,6 +13,7 @@ from ..subset import Population
 _LADDER_SHARE = 0.35  # of the candidates, on the way from the input law to the event
 _INPUT_SHARE = 0.1  # of those, from the input law itself, which bounds every weight
 _LADDER_COMPONENTS = 6
+_LEAST_SIZE = 5000  # of a draw, for an error of a few percent
 _THIN = 0.05  # a deviation
 
 
@@ -20,10 +21,10 @@ _THIN = 0.05  # a deviation
 class Projected:
     event: Mixture
     whole: Mixture
-    sizes: tuple[int, int] = (5000, 400_000)
+    sizes: tuple[int, int]
 
     @classmethod
-    def around(cls, event: Mixture, levels: list[Population], rng: Rng) -> "Projected":
+    def around(cls, event: Mixture, levels: list[Population], most: int, rng: Rng) -> "Projected":
         """With rungs on the `levels` of a climb on the surrogate, the highest most."""
         rungs = [level.points[::4, :-1] for level in levels[:-1] or levels]
         weights = np.repeat(0.15 + 0.5 ** np.arange(len(rungs))[::-1], [len(rung) for rung in rungs])
@@ -35,7 +36,11 @@ class Projected:
                 event, factors=axes * np.where(spreads < _THIN, 3 * spreads, spreads)[:, None, :]
             )
             ladder = ladder.mixed(sheath, 0.5)
-        return cls(event, event.mixed(ladder.mixed(inputs, _INPUT_SHARE), _LADDER_SHARE))
+        return cls(
+            event,
+            event.mixed(ladder.mixed(inputs, _INPUT_SHARE), _LADDER_SHARE),
+            (min(_LEAST_SIZE, most), most),
+        )
 
     def draw(self, size: int, rng: Rng) -> Weighted:
         points = self.whole.sample(size, rng)

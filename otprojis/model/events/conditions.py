@@ -10,12 +10,12 @@ from ...core.logic import Logic
 
 _COMPARISONS = {">": np.greater, ">=": np.greater_equal, "<": np.less, "<=": np.less_equal}
 _OPPOSITES = {">": "<=", ">=": "<", "<": ">=", "<=": ">"}
-_JUST_SAFE = -1e-300
+JUST_SAFE = -1e-300
 
 
 def signed(holds: Mask, margins: Array) -> Array:
     """The margins, made at least 0 exactly where the comparison holds, whatever ties and rounding did."""
-    return np.where(holds, np.fmax(margins, 0.0), np.fmin(margins, _JUST_SAFE))
+    return np.where(holds, np.fmax(margins, 0.0), np.fmin(margins, JUST_SAFE))
 
 
 @dataclass(frozen=True)
