@@ -1,4 +1,4 @@
-"""Small failure probabilities of high-dimensional OpenTURNS models, by projected importance sampling."""
+"""Small failure probabilities of OpenTURNS models, by importance sampling that corrects a surrogate."""
 
 from . import problems
 from .algorithms.compare import compare

@@ -58,9 +58,9 @@ class Crashes:
             finding = f"The model fails on most inputs that were tried ({crashed} of {runs})"
         elif self._scattered and crashed_mass < _SCATTERED_SHARE * self._all[0] / self._all[1]:
             return (
-                f"The failed runs look scattered ({self._all[0]} of {self._all[1]}). Counted as failures, they "
-                "would give a probability near that share, which the estimate lacks. Mend the model, or run "
-                "it again where it fails.",
+                f"The failed runs look scattered ({self._all[0]} of {self._all[1]}). Counted as failures, "
+                "they would give a probability near that share, which the estimate lacks. Mend the model, "
+                "or run it again where it fails.",
             )
         else:
             return ()
