@@ -81,6 +81,7 @@ WARPS = {
     "huge": lambda g: 1e200 * g,
     "heavy tail": lambda g: np.expm1(8 * g),
     "infinite": lambda g: np.where(g < -4, -np.inf, np.where(g > 0.1, np.inf, g)),
+    "a flag on failure": lambda g: np.where(g >= 0, 1e3, g),
     "steps": np.floor,
     "floor": lambda g: np.maximum(g, -1),
     "ceiling": lambda g: np.minimum(g, 0),

@@ -173,7 +173,7 @@ def test_a_copy_of_an_algorithm_runs_alike_and_has_its_own_settings(build, dupli
 
 
 def test_an_algorithm_without_levels_says_so():
-    with pytest.raises(AttributeError, match="only ProjectedCrossEntropy and ProjectedExpectation"):
+    with pytest.raises(AttributeError, match="does not adapt by levels"):
         otprojis.ExponentialTilting(plane(2, 4).event()).setStepSize(100)
 
 

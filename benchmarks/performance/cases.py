@@ -74,7 +74,7 @@ GROUPS = {
         Method(BUDGETED, partial(_ours, target=0.0, max_calls=BUDGET), FEW_INPUTS),
         Method(SCALAR, _scalar, PARTS, seeds=1, least_seeds=1),
         Method(OURS, _ours, OTHERS, least_seeds=3),
-        Method("otprojis, 1% target", partial(_ours, target=0.01), ["pulse", "linear100"], least_seeds=3),
+        Method("otprojis, 1% target", partial(_ours, target=0.01), ["pulse", "linear100"], seeds=10),
         Method("otprojis, gradient", _half_space_with_gradient, ["linear1000"], least_seeds=3),
     ],
     "openturns": [

@@ -25,10 +25,17 @@ from .sampler import Trials
 from .sources.source import Source
 from .weights import inclusion_chances, log_sum, resample
 
-# How the calls are shared between: the surrogate's doubt; its event and the strata below, however sure it
-# is of them; and a law fitted to the event, which ignores the surrogate.
-Shares = tuple[float, float, float]
-SHARES: tuple[Shares, ...] = ((0.1, 0.8, 0.1), (0.4, 0.45, 0.15), (0.7, 0.15, 0.15), (0.3, 0.1, 0.6))
+# How the calls are shared between: the surrogate's doubt; its event and the strata just below, however sure
+# it is of them; all its strata alike; and a law fitted to the event, which ignores the surrogate.
+Shares = tuple[float, float, float, float]
+SHARES: tuple[Shares, ...] = (
+    (0.1, 0.8, 0.0, 0.1),
+    (0.4, 0.45, 0.0, 0.15),
+    (0.7, 0.15, 0.0, 0.15),
+    (0.3, 0.1, 0.0, 0.6),
+    (0.6, 0.0, 0.25, 0.15),
+    (0.3, 0.0, 0.6, 0.1),
+)
 _CAUTION = 1.2  # checks are placed as if the surrogate's deviations were this much larger
 _DECAY = 2.0  # checks thin out with this power of the probability above them, beyond that of the event
 _POOL_CALLS = (0.05, 2)  # the candidates' own error may cost this share of the checks, and so many more
@@ -69,8 +76,9 @@ class Outlook:
     def log_density(self, shares: Shares, other: "Outlook | None" = None) -> Array:
         """Of the checks against the input law: at the candidates, or at those of `other`."""
         aims = self._aims if other is None else self._aims_at(other)
-        kept = np.array(shares[: len(aims)])
-        return log_sum(aims + (np.log(kept / kept.sum()) - self._log_masses)[:, None])
+        kept = np.flatnonzero(shares[: len(aims)])
+        log_shares = np.log(np.take(shares, kept) / np.take(shares, kept).sum())
+        return log_sum(aims[kept] + (log_shares - self._log_masses[kept])[:, None])
 
     def price(self, shares: Shares, outliers: Outliers | None = None) -> Price:
         """If the surrogate's chances are right but for its outliers; and if it is wrong where it is sure."""
@@ -114,8 +122,10 @@ class Outlook:
         scores = np.minimum(np.abs(other.depths / other.deviations) / _CAUTION, 1e3)
         log_variances = special.log_ndtr(-scores) + special.log_ndtr(scores)
         doubt = np.logaddexp(log_variances, other._log_surprises(self.outliers)) / 2
-        strata = -_DECAY * np.maximum(np.interp(other.depths, *self._ranks), 0)
-        return np.array([doubt, strata] + ([] if other.log_ratios is None else [other.log_ratios]))
+        strata = -np.maximum(np.interp(other.depths, *self._ranks), 0)
+        return np.array(
+            [doubt, _DECAY * strata, strata] + ([] if other.log_ratios is None else [other.log_ratios])
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from .climbing import resurvey, spread
 from .knowledge import Knowledge
 from .surveying import draw
 
-_SHARES: Shares = (0.75, 0.15, 0.1)  # a refinement is for the surrogate's doubt
+_SHARES: Shares = (0.75, 0.15, 0.0, 0.1)  # a refinement is for the surrogate's doubt
 _LEAST_SIZE = 10
 _GROWTH = (0.15, 0.3)  # of the calls so far: more while the estimate would cost many times as much
 _PILOT_SIZE = 150  # at least, where real points must shape the law

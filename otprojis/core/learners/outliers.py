@@ -12,7 +12,8 @@ from ..arrays import Array
 
 _SCORE = 3.0  # deviations, from which a miss is an outlier
 _DEPTHS = (-0.6, 0.5)  # of the points that tell how the model behaves near the event's edge
-_LARGEST = 1.5  # a miss; what lies deeper in the safe region is left to the probes
+_LARGEST = 1.0  # a miss; what lies deeper in the safe region is left to the strata and the probes
+_USUAL = 0.3  # a share of the failures that is too large to be a lobe's
 _KEPT = 8  # quantiles of the misses
 _BLUR = 0.25  # of a miss: others of its kind may be so much larger
 
@@ -25,12 +26,16 @@ class Outliers:
     @classmethod
     def among(cls, depths: Array, deviations: Array, misses: Array) -> "Outliers":
         """From predicted depths, their deviations, and how much deeper the points really were."""
+        misses = np.minimum(misses, _LARGEST)
         near = (_DEPTHS[0] < depths) & (depths < _DEPTHS[1])
+        failed = near & (depths + misses >= 0)
+        if (misses > _SCORE * deviations)[failed].sum() > _USUAL * failed.sum():
+            misses = np.where(failed, -depths, misses)  # the output leaps on failing, which moves no edge
         # Any fit has a worst point. Taken for a kind of point, it would raise most alarms for nothing.
         if len(found := np.sort(misses[near & (misses > _SCORE * deviations)])[:-1]) == 0:
             return cls()
         kept = found if len(found) <= _KEPT else np.quantile(found, (np.arange(_KEPT) + 0.5) / _KEPT)
-        return cls(len(found) / near.sum(), np.minimum(kept, _LARGEST))
+        return cls(len(found) / near.sum(), kept)
 
     def chances(self, depths: Array) -> Array:
         """That points predicted at these depths are outliers, and fail."""
