@@ -3,10 +3,13 @@
 import numpy as np
 import openturns as ot
 import pytest
+from on_arrays import ArrayModel, learned
 from runs import Model, assert_right, plane, solve
 from scipy import special, stats
 
 import otprojis
+from otprojis.core.learned.probes import further_probes
+from otprojis.core.learners.subspace.learner import learn_subspace
 
 
 def output(formula, inputs):
@@ -171,3 +174,11 @@ def test_a_hidden_mode_that_is_only_a_flag():
     """The surrogate is exact on the other mode, and so has had no levels to weigh it by."""
     model = Model(lambda u: np.where(u[:, 1] < -4, 1, u[:, 0] - 3.7), 25)
     assert_right(solve(model.event(), MaximumCoefficientOfVariation=0.1), special.ndtr([-4, -3.7]).sum())
+
+
+def test_probes_also_go_where_a_rough_surrogate_only_expects_failure():
+    """With none there, the next fit may forget a mode that it had extrapolated to."""
+    rng, model = np.random.default_rng(0), ArrayModel(lambda u: np.floor(4 * np.abs(u[:, 0])) - 12, 40)
+    surrogate = learned(model, 400, rng, (learn_subspace,))
+    points = further_probes(np.empty((0, 40)), 4.0, surrogate, rng)
+    assert points[:, 0].min() < -4 and points[:, 0].max() > 4

@@ -13,6 +13,7 @@ from ..learners.surrogate import Surrogate
 
 MISS = 1e-3  # the chance, at most, that no probe lies in a given half-space as likely as the event
 _SPARES = 3  # candidates for each probe, among which those that the surrogate thinks safe come first
+_WITNESSES = 16  # more probes, at most, where the surrogate expects failure; a first design has its own
 _TRIES = 8  # for each lead and round of a descent
 _MOVING = 3  # leads at a time
 _MAX_ROUNDS = 60  # enough to come down at a reliability index of 7
@@ -33,11 +34,16 @@ def further_probes(made: Array, index: float, surrogate: Surrogate | None, rng: 
     """Those that are needed, beside the probes `made`, for an event of this reliability index."""
     lacking = np.log(MISS) - log_misses(made, index).sum()
     points = scatter(100 * _SPARES, made.shape[1], index, rng)
+    failing = np.zeros(len(points), dtype=bool)
     if surrogate is not None:
         failing = surrogate.predict(surrogate.coordinates(points))[0] >= 0
-        points = points[np.argsort(failing, kind="stable")]
-    count = np.searchsorted(-np.cumsum(log_misses(points, index)), -lacking) + (lacking < 0)
-    return points[:count]
+    order = np.argsort(failing, kind="stable")
+    count = np.searchsorted(-np.cumsum(log_misses(points[order], index)), -lacking) + (lacking < 0)
+    passed_over = np.setdiff1d(np.arange(min(count, len(points))), order[:count])
+    # A link may only be guessing at a mode, and its next fit would lose one that no real point shows.
+    guessing = surrogate is not None and not surrogate.exact and surrogate.directions is not None
+    witnesses = passed_over[: _WITNESSES * (guessing and len(made) == 0)]
+    return points[np.append(order[:count], witnesses)]
 
 
 def descend(
