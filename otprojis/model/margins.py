@@ -54,11 +54,8 @@ class Margins:
         if self._gauges is None and threshold is None and not crashed.all():
             sound = np.flatnonzero(~crashed)[: calibration_size(comparisons)]
             self._gauges = calibrate(comparisons, _outputs(comparisons, values[sound]), draw.points[sound])
-        parts, margins, deciding = (
-            np.empty((size, len(comparisons))),
-            np.empty(size),
-            np.empty(size, dtype=int),
-        )
+        margins: Array = np.empty(size)
+        parts, deciding = np.empty((size, len(comparisons))), np.empty(size, dtype=int)
         step = max(1, _BLOCK_VALUES // len(comparisons))
         for rows in (slice(first, first + step) for first in range(0, size, step)):
             outputs = _outputs(comparisons, values[rows])
