@@ -29,7 +29,7 @@ _NO_FALLBACK = 5  # times more patience, when there is nothing to fall back on
 _JUDGING_SIZE = 15  # effective failure points, below which the price of a law is a guess
 _IMPROVEMENT = 0.7  # of the variance, over the last few refinements, that shows that they pay
 _RECENT = 3  # refinements
-_PACES = (0.3, 3.0)  # the variance falls with about this power of the calls: stagnating, and improving
+_SLOW_PACE, _FAST_PACE = 0.3, 3.0  # the variance falls with about this power of the calls
 _DRIFT = 0.25  # of the log probability between two fits, from which it has not settled
 _SPLITTING_SHARE = 0.5  # of subset simulation's cost: a way that needs more is not worth its risk
 _AUDITED_COST = 3000  # a way that needs more calls misses much of the structure, and may miss whole modes
@@ -132,7 +132,7 @@ def _on_the_way_up(state: Knowledge) -> tuple[Step, str]:
 
 
 def _is_worth_refining(state: Knowledge, model: Model) -> bool:
-    size, spent, price, forecasts = refinement_size(state), state.spent, state.price, state.forecasts
+    size, spent, price = refinement_size(state), state.spent, state.price
     patience = max(_PATIENCE, _PATIENCE_PER_INPUT * state.dimension) * (
         1 if state.splitting else _NO_FALLBACK
     )
@@ -142,7 +142,7 @@ def _is_worth_refining(state: Knowledge, model: Model) -> bool:
     if not _is_settled(state) and model.remaining_calls > 0.4 * state.goal.budget:
         return True
     calls = min(price.calls(state.goal.error), model.remaining_calls)
-    shrink = (spent / (spent + size)) ** _PACES[len(forecasts) == 1 or _is_improving(state)]
+    shrink = (spent / (spent + size)) ** (_FAST_PACE if _is_improving(state) else _SLOW_PACE)
     return (
         not replace(price, variance=shrink * price.variance).error(calls - size)
         >= price.error(calls)
