@@ -7,6 +7,7 @@ from laws import Sum
 from sampled import event_of, sampled_result, unit
 from scipy.stats import binom, norm
 
+import otprojis
 from otprojis.core.outcome import Weighted
 from otprojis.results import sensitivity
 
@@ -127,9 +128,13 @@ def test_inputs_of_one_law_keep_their_own_derivatives(monkeypatch):
     assert together.derivatives[5] == pytest.approx((1 - np.exp(2 - points[:, 2])).sum(), rel=1e-4)
 
 
-def test_an_integer_parameter_is_nan_with_its_reason():
+@pytest.mark.parametrize("saved", [False, True])
+def test_an_integer_parameter_is_nan_with_its_reason(saved, tmp_path):
     law = ot.Binomial(20, 0.2)
     result = sampled_result(event_of(lambda x: x[:, 0], law, 11.5), [3.7], 2000)
+    if saved:
+        result.save(tmp_path / "result.npz")
+        result = otprojis.load(tmp_path / "result.npz")
     with pytest.warns(UserWarning, match="to n is NaN: it cannot be changed a little"):
         errors = standard_errors_off(result, np.array([0, 20 * binom.pmf(11, 19, 0.2)]))
     assert np.isnan(errors[0]) and abs(errors[1]) < 4

@@ -85,6 +85,7 @@ def _arrays(quantity: str, record: Record | DesignRecord) -> dict[str, Any]:
         "output_name": record.output_name,
         "input_names": inputs.names,
         "parameter_names": inputs.sensitivity.names,
+        "parameter_reasons": inputs.sensitivity.reasons,
         "witnesses": outcome.witnesses,
         "input_law": None if record.reweighted else inputs.recipe,
         "reweighted": record.reweighted,
@@ -163,7 +164,10 @@ def _record(header: dict[str, Any], arrays: Any) -> Record | DesignRecord:
         **fields,
     )
     sensitivity = Sensitivity(
-        header["parameter_names"], arrays["sensitivity.derivatives"], arrays["sensitivity.deviations"]
+        header["parameter_names"],
+        arrays["sensitivity.derivatives"],
+        arrays["sensitivity.deviations"],
+        header.get("parameter_reasons", []),
     )
     inputs = SavedInputs(
         header["input_names"],

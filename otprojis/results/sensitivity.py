@@ -35,7 +35,7 @@ class Sensitivity:
     names: list[str]
     derivatives: Array  # NaN where the score function does not apply
     deviations: Array
-    reasons: list[str] = field(default_factory=list)  # for each NaN; a saved result has none
+    reasons: list[str] = field(default_factory=list)  # for each NaN; a result saved in format 1 has none
 
     def explain_missing(self) -> str:
         """Empty if no derivative is NaN."""
