@@ -119,6 +119,19 @@ class Forgetful(Strategy):
         return replace(state, finished=False, levels=(0.0,)) if tally.largest_share > 0.15 else None
 
 
+def test_a_hopeless_estimate_does_not_ask_for_more_time():
+    class Astray(Strategy):
+        def advance(self, state, model, rng):
+            return replace(state, law=shifted(-3), finished=True)
+
+    model, rule = ArrayModel(lambda u: u[:, 0] - 3, 4), StoppingRule(0.05, 0, 10**7, 50, True)
+    stages = Stages(Astray(), log_indicator, rule, model, 0)
+    for _ in stages:
+        pass
+    assert stages.outcome().warnings[0].startswith("The run gave up")
+    assert stages.tally.calls < 10**6
+
+
 def test_heavy_weight_restarts_the_estimate_with_a_new_law():
     model, rule = ArrayModel(lambda u: np.abs(u[:, 0]) - 3, 1), StoppingRule(0.01, 0, 10**6, 50, True)
     stages = Stages(Forgetful(), log_indicator, rule, model, 0)

@@ -182,3 +182,12 @@ def test_probes_also_go_where_a_rough_surrogate_only_expects_failure():
     surrogate = learned(model, 400, rng, (learn_subspace,))
     points = further_probes(np.empty((0, 40)), 4.0, surrogate, rng)
     assert points[:, 0].min() < -4 and points[:, 0].max() > 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_probes_go_further_when_the_event_proves_rarer_than_it_seemed(seed):
+    def flattening(u):
+        margin = u.sum(axis=1) / np.sqrt(30) - 6
+        return margin + 0.3 * margin**3
+
+    assert_right(solve(Model(flattening, 30).event(), seed=seed), special.ndtr(-6))

@@ -23,6 +23,7 @@ from otprojis.core.batch import Draw
 from otprojis.core.logic import Logic
 from otprojis.model.events import domains
 from otprojis.model.events.domains import MAX_PARTS
+from otprojis.model.events.gauges import calibrate
 from otprojis.model.limit_state import LimitState, Threshold
 
 DRAW = draw(100, 3)
@@ -274,6 +275,31 @@ def test_a_wide_design_puts_the_parts_on_one_scale(text, threshold, size):
         model.evaluate(Draw("probe", design))
         first, second = model.evaluate(Draw("search", np.array([[1.0, -9], [-9, 1]]))).margins
     assert second == pytest.approx(-3, abs=0.5) and first == pytest.approx(-3, abs=1.5)
+
+
+def test_parts_in_different_units_are_put_on_one_scale_though_they_share_a_threshold():
+    vector = output(ot.SymbolicFunction(["a", "b"], ["1e6 * (4 - a)", "1e-3 * (4 - b)"]))
+    with evaluator(ExceedanceEvent(vector, ot.Less(), 0.0)) as model:
+        model.evaluate(Draw("search", np.random.default_rng(0).standard_normal((200, 2))))
+        batch = model.evaluate(Draw("search", np.array([[2.0, -1], [-1, 2]])))
+    assert batch.margins[0] == pytest.approx(batch.margins[1], rel=0.25)
+    assert batch.outputs == pytest.approx([5e-3, 2e-3])  # still the deciding component
+
+
+def test_the_tail_curve_of_parts_with_unequal_spreads():
+    model = ot.PythonFunction(2, 2, func_sample=lambda u: np.array(u) * [0.1, 1] + [3.6, 0])
+    result = solve(ExceedanceEvent(output(model), ot.Greater(), 4.0), MaximumCoefficientOfVariation=0.02)
+    for threshold in (3.98, 4.02, 4.1):
+        exact = stats.norm.sf([(threshold - 3.6) / 0.1, threshold]).sum()
+        assert result.computeProbability(threshold) == pytest.approx(exact, rel=0.3)
+
+
+def test_no_part_among_many_is_bent_by_chance():
+    """A bend brings its part nearer to failure, and so hides all the others."""
+    model = ot.PythonFunction(3000, 3000, func_sample=np.array)
+    parts = LimitState.from_event(ExceedanceEvent(output(model), ot.Greater(), 6.0)).comparisons
+    points = np.random.default_rng(0).standard_normal((300, 3000))
+    assert np.median(calibrate(parts, points, points).margins(points), axis=0).max() < -5
 
 
 def test_an_event_is_written_as_in_the_checkpoints_of_the_release():

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from ..harness.options import DOCS, new_parser, positive
+from ..harness.runs import TARGET
 from ..harness.text import write_page
 from ..harness.workers import in_workers
 from .families import GROUPS, RECIPES, select
@@ -23,15 +24,18 @@ def main() -> None:
     parser.add_argument(
         "--families", nargs="+", choices=names, default=GROUPS, metavar="NAME", help=", ".join(names)
     )
+    parser.add_argument("--target", type=float, default=TARGET, help="the coefficient of variation")
     parser.add_argument("--max-calls", type=positive, help="the cap on each run's calls")
     parser.add_argument("--write", action="store_true", help="regenerate calibration.md")
     parser.add_argument("--docs", type=Path, default=DOCS, help="where to write")
     options = parser.parse_args()
+    if options.write and options.target != TARGET:
+        parser.error(f"the page is for a target of {TARGET}")
 
     families, entries = select(options.families), []
     seeds = range(options.first_seed, options.first_seed + options.problems)
     tasks = [(families[seed % len(families)], seed) for seed in seeds]
-    for entry in in_workers(partial(measure, options.max_calls), tasks, options.jobs):
+    for entry in in_workers(partial(measure, options.target, options.max_calls), tasks, options.jobs):
         entries.append(entry)
         print(entry, flush=True)
 

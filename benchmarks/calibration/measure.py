@@ -25,8 +25,8 @@ class Entry:
         return f"{self.family} {self.seed} ({self.description}): {self.run}{alarm}"
 
 
-def measure(max_calls: int | None, task: tuple[str, int]) -> Entry:
+def measure(target: float, max_calls: int | None, task: tuple[str, int]) -> Entry:
     family, seed = task
     problem = draw_problem(family, seed)
-    run = timed(run_default, problem.event(), problem.probability, seed, max_calls=max_calls)
+    run = timed(run_default, problem.event(), problem.probability, seed, target, max_calls)
     return Entry(family, seed, problem.inputs.getDimension(), problem.description, run)

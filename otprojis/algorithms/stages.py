@@ -10,7 +10,7 @@ import numpy as np
 from ..core.adaptation import Goal, State, Strategy, adapt
 from ..core.batch import Model, Stopped
 from ..core.conclusion import conclude
-from ..core.estimation import StoppingRule, estimate
+from ..core.estimation import Hopeless, StoppingRule, estimate
 from ..core.outcome import Outcome
 from ..core.price import NOMINAL_ERROR
 from ..core.sampler import Integrand, PlainSampler
@@ -40,6 +40,11 @@ class Stages(Generic[State]):
                 yield from self._adapt()
                 if not self.state.hopeless:
                     yield from self._estimate()
+        except Hopeless as cause:
+            self._stop_warnings = (
+                f"The run gave up: {cause}, and more would not help. Give each way of failing its own "
+                "output, which grows steadily toward it.",
+            )
         except Stopped as cause:
             self.stop(str(cause))
 

@@ -96,7 +96,7 @@ class Model(Protocol):
         """Gradients of the margin, shape (n, d), each up to a positive factor; None if there are none."""
 
     def outputs_at(self, margins: Array) -> Array:
-        """The `Batch.outputs` that go with these margins."""
+        """The `Batch.outputs` that go with these margins; NaN if margins do not tell them."""
 
     def given(self) -> Batch | None:
         """The user's own evaluations, if any. They may be from another model."""

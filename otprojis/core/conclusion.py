@@ -109,7 +109,8 @@ def _with_surrogate(
         outcome, failures=joined(witnesses, failures), witnesses=len(points), parts=parts or outcome.parts
     )
     smooth = len(np.unique(every)) >= _DISTINCT_SHARE * len(every)
-    if not (smooth and np.isfinite(history.parts[history.counts > 0]).all()):
+    finite = np.isfinite(history.parts[history.counts > 0]).all() and np.isfinite(outputs_at(margins)).all()
+    if not (smooth and finite):
         return outcome
     imagined, errors = imagination.margins(history, checks, margins)
     errors[:, 0] = outputs_at(errors[:, 0])

@@ -19,6 +19,10 @@ _LEAST_BATCH = 5
 _LEAST_VALUES = 40  # for each call: with few inputs, the sums and the weights take the memory
 
 
+class Hopeless(Stopped):
+    """More calls would not help."""
+
+
 @dataclass(frozen=True)
 class StoppingRule:
     coefficient_of_variation: float  # 0 for no such target
@@ -67,9 +71,7 @@ def estimate(sampler: Sampler, tally: Tally, rule: StoppingRule, model: Model, r
     """Add batches of trials to `tally` until the rule is met, and yield after each."""
     while rule.shortfall(tally) > 1:
         if rule.has_target and tally.calls >= _HOPELESS_CALLS and tally.effective_size < _HOPELESS_SIZE:
-            raise Stopped(
-                f"{tally.calls} calls were worth under {_HOPELESS_SIZE} points, and more would not help"
-            )
+            raise Hopeless(f"{tally.calls} calls were worth under {_HOPELESS_SIZE} points")
         if tally.calls >= rule.max_calls:
             if rule.has_target:
                 raise Stopped("the maximum outer sampling was reached")

@@ -7,7 +7,7 @@ from ..core.batch import Batch, Draw
 from .errors import describe_point
 from .events.comparisons import Comparisons
 from .events.conditions import JUST_SAFE, Threshold
-from .events.gauges import Gauges, calibrate, calibration_size
+from .events.gauges import Gauges, against_hiding, calibrate, calibration_size
 from .limit_state import LimitState
 
 _BLOCK_VALUES = 200_000  # of parts at once, so that the temporary arrays stay small
@@ -24,6 +24,7 @@ class Margins:
             )
         self._state = state
         self._crash_margin = np.inf if failed_run_policy == "failure" else -np.inf
+        self._is_calibrated = False
         self._gauges: Gauges | None = None
         self._resting: Mask | None = None  # the parts whose least value, and usual one, is their threshold
 
@@ -43,6 +44,8 @@ class Margins:
 
     def outputs_at(self, margins: Array) -> Array:
         threshold = self._state.threshold
+        if threshold is not None and self._gauges is not None:
+            return np.full_like(margins, np.nan)
         if threshold is None or not self._state.has_common_threshold:
             return margins
         return threshold.value + threshold.sign * margins
@@ -51,9 +54,9 @@ class Margins:
         self, comparisons: Comparisons, draw: Draw, values: Array, crashed: Mask
     ) -> tuple[Batch, Indices]:
         size, threshold = len(values), self._state.threshold
-        if self._gauges is None and threshold is None and not crashed.all():
+        if not self._is_calibrated and not crashed.all():
             sound = np.flatnonzero(~crashed)[: calibration_size(comparisons)]
-            self._gauges = calibrate(comparisons, _outputs(comparisons, values[sound]), draw.points[sound])
+            self._calibrate(comparisons, _outputs(comparisons, values[sound]), draw.points[sound])
         margins: Array = np.empty(size)
         parts, deciding = np.empty((size, len(comparisons))), np.empty(size, dtype=int)
         step = max(1, _BLOCK_VALUES // len(comparisons))
@@ -65,12 +68,18 @@ class Margins:
             deciding[rows] = np.argmax(gauged == margins[rows, None], axis=1)
         parts[crashed] = margins[crashed] = self._crash_margin
         outputs = margins
-        if threshold is not None and self._state.has_common_threshold:
-            outputs = values[np.arange(size), comparisons.columns[deciding]]
-            outputs[crashed] = threshold.sign * self._crash_margin
+        if threshold is not None:
+            outputs = margins if self._gauges is None else comparisons.logic.combine(parts)
+            if self._state.has_common_threshold:
+                columns = comparisons.columns[np.argmax(parts == outputs[:, None], axis=1)]
+                outputs = np.where(crashed, threshold.sign * outputs, values[np.arange(size), columns])
         if self._sink(parts, crashed) and self._gauges is None:
             margins = comparisons.logic.combine(parts)
         return Batch(draw, margins, outputs, crashed, parts), deciding
+
+    def _calibrate(self, comparisons: Comparisons, outputs: Array, points: Array) -> None:
+        gauges, self._is_calibrated = calibrate(comparisons, outputs, points), True
+        self._gauges = gauges if self._state.threshold is None else against_hiding(gauges, outputs)
 
     def _sink(self, parts: Array, crashed: Mask) -> bool:
         """Make resting parts infinitely safe where they rest, in place; and tell whether there are any.

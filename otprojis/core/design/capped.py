@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Rng
 from ..batch import Model
-from ..learned.exploration import is_unresolved, probe
+from ..learned.exploration import is_probed, is_unresolved, probe
 from ..learned.knowledge import Knowledge
 from ..learned.strategy import LearnedSubspace
 
@@ -21,7 +21,7 @@ class Capped(LearnedSubspace):
 
     def advance(self, state: Knowledge, model: Model, rng: Rng) -> Knowledge:
         if (bound := self.bound(state)) is not None:
-            if not state.search.complete:
+            if not is_probed(state):
                 return probe(state, model, np.random.default_rng(rng.integers(2**63)))
             warning = f"The probability was not estimated: it is below {bound:.0e}, far under its target."
             return replace(state, finished=True, hopeless=True, warnings=(warning,))

@@ -14,7 +14,7 @@ from ..tally import Tally
 from ..weights import effective_size
 from .climbing import climb, is_exhausted, is_stalled
 from .endings import estimate, fall_back, give_up, monte_carlo
-from .exploration import MAX_DESCENTS, follow, is_unresolved, probe
+from .exploration import MAX_DESCENTS, follow, is_probed, is_unresolved, probe
 from .knowledge import Knowledge
 from .proposal import ANCHORED_STEPS
 from .refining import audit, refine, refinement_size
@@ -58,7 +58,7 @@ def next_step(state: Knowledge, model: Model) -> tuple[Step, str]:
         return fall_back, "nothing learned beats subset simulation"
     if _is_suspect(state) and model.remaining_calls > _PATIENCE:
         return audit, "so dear a law may be missing modes"
-    if not state.search.complete:
+    if not is_probed(state):
         return probe, "other ways of failing may be hidden"
     if is_unresolved(state) and state.search.descents < MAX_DESCENTS and not is_full(state):
         return follow, "a probe fails where nothing expects it"
@@ -122,7 +122,7 @@ def _is_common(state: Knowledge) -> bool:
 
 def _on_the_way_up(state: Knowledge) -> tuple[Step, str]:
     if leads_nowhere(state):
-        if not state.search.complete:
+        if not is_probed(state):
             return probe, "the levels lead nowhere"
         if is_unresolved(state) and state.search.descents < MAX_DESCENTS:
             return follow, "a probe fails, though the levels lead nowhere"

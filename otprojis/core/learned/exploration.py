@@ -15,6 +15,7 @@ from .planning import log_surprises
 from .probes import descend, further_probes, informative, is_usual
 
 _BLIND_INDEX = 5.5  # how far to probe when nothing is known of the probability
+_SLACK = 1.1  # an index this much larger than was probed for doubles the chance of a miss
 _BUDGET_SHARE = 0.4  # of the calls left, at most, for the last probes
 _LEADS = 4  # in one descent
 MAX_DESCENTS = 12  # each finds a mode or a few; past this, the verdict says that some are missing
@@ -47,7 +48,12 @@ def probe(state: Knowledge, model: Model, rng: Rng) -> Knowledge:
         heading = crashes.mean(axis=0, keepdims=True)
         near = np.vstack([crashes[is_usual(crashes, index)], index * heading / np.linalg.norm(heading)])
         model.evaluate(Draw("search", near[:1]))
-    return replace(state, search=replace(state.search, complete=True))
+    return replace(state, search=replace(state.search, reach=index))
+
+
+def is_probed(state: Knowledge) -> bool:
+    """Whether the probes reach far enough: the event may have proved rarer than it seemed."""
+    return state.search.reach is not None and _index(state) <= _SLACK * max(state.search.reach, 1.0)
 
 
 def thrown(state: Knowledge) -> Array:

@@ -47,7 +47,7 @@ class Search:
     dismissed: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # those that led to nothing
     crashes: tuple[Array, ...] = ()  # probes at which the model did not run
     anchors: tuple[Array, ...] = ()  # likely failure points that the search has found
-    complete: bool = False  # whether the probes reach far enough for the event
+    reach: float | None = None  # the reliability index for which the probes were last completed
     descents: int = 0
 
 

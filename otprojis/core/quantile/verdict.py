@@ -47,7 +47,7 @@ def is_capped(state: Aimed) -> bool:
         return False
     _, log_probabilities, sizes = state.history.survival
     unseen = _UNSEEN_POINTS * np.exp(log_probabilities[-1]) / sizes[-1]
-    probed = state.search.complete and not is_unresolved(state)
+    probed = state.search.reach is not None and not is_unresolved(state)
     return top == np.inf or (unseen < state.probability and probed)
 
 

@@ -11,13 +11,17 @@ from scipy import special
 
 from ...core.arrays import Array, Mask
 from .comparisons import Comparisons
-from .conditions import signed
+from .conditions import JUST_SAFE, signed
 
 _LEAST_DISTINCT = 16  # values, to tell the shape of a tail
-# The misfit of n normal values to a straight normal plot passes this over n about once in 300 times.
+# The misfit of n normal values to a straight normal plot passes this over n under once in 300 times.
 _STRAIGHT_MISFIT = 5.0
+# Times the number of parts to this power, so does the worst of them. A part bent by chance hides all others.
+_MANY_PARTS_POWER = 0.11
 _WIDTHS = 2.0 ** np.arange(-8, 3)  # of the straight part of a bend, over the interquartile range
 _FARTHEST = 40.0  # no probability that a float can hold lies farther
+_RIVAL = 1.0  # deviations from the deciding part, within which another one matters too
+_HIDING = 2.0  # with a margin this many times the deciding one, it would be 20 times too rare on some level
 # With many parts, only the first points are looked at: 34 bends of so many outputs take about a second.
 _MOST_OUTPUTS, _LEAST_POINTS = 1_000_000, 60
 
@@ -87,6 +91,21 @@ def calibrate(parts: Comparisons, outputs: Array, points: Array) -> Gauges:
     )
 
 
+def against_hiding(gauges: Gauges, outputs: Array) -> Gauges | None:
+    """For parts that share a threshold: None where their own margins serve, as in most fields.
+
+    They do not if the deciding one is only small in its unit. The gauges then take that unit, about.
+    """
+    parts = gauges.parts
+    with np.errstate(all="ignore"):
+        own, gauged = (np.median(scale.margins(outputs), axis=0)[None] for scale in (parts, gauges))
+        usual, distance = parts.logic.combine(own)[0], parts.logic.combine(gauged)[0]
+        hidden = (np.abs(gauged - distance) < _RIVAL) & (own < _HIDING * usual)
+        if not (hidden.any() and -np.inf < distance < -_RIVAL and usual < JUST_SAFE):
+            return None
+        return replace(gauges, units=gauges.units * distance / usual, ties=gauges.ties * usual / distance)
+
+
 @dataclass(frozen=True, eq=False)
 class _NormalPlot:
     """Each part's sorted outputs against their normal scores. Arrays have shape (n, p)."""
@@ -130,7 +149,8 @@ def _straightest(plot: _NormalPlot, thresholds: Array) -> _Bends:
     """No bend where the plot is straight but for chance, and elsewhere the one that fits best."""
     best = _Bends(np.zeros(len(thresholds)), np.full(len(thresholds), np.inf))
     distinct, misfits = plot.counted.sum(axis=0), plot.misfits(plot.outputs)
-    if not (curved := (distinct >= _LEAST_DISTINCT) & (misfits > _STRAIGHT_MISFIT / distinct)).any():
+    by_chance = _STRAIGHT_MISFIT * len(thresholds) ** _MANY_PARTS_POWER / distinct
+    if not (curved := (distinct >= _LEAST_DISTINCT) & (misfits > by_chance)).any():
         return best
     plot = plot.of_parts(curved)
     candidates = _candidates(plot, thresholds[curved])
