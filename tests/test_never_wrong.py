@@ -3,6 +3,7 @@
 import numpy as np
 import openturns as ot
 import pytest
+from benchmarking import load
 from on_arrays import ArrayModel, learned
 from runs import Model, assert_right, plane, solve
 from scipy import special, stats
@@ -191,3 +192,16 @@ def test_probes_go_further_when_the_event_proves_rarer_than_it_seemed(seed):
         return margin + 0.3 * margin**3
 
     assert_right(solve(Model(flattening, 30).event(), seed=seed), special.ndtr(-6))
+
+
+def test_an_exact_link_is_not_taken_at_its_word_beyond_its_points():
+    """With this seed the first fit foresees both sides, and the next one loses one of them."""
+    problem = otprojis.problems.get("twosided100")
+    assert_right(solve(problem.getEvent(), seed=14), problem.getProbability())
+
+
+@pytest.mark.parametrize("seed", [70200, 104, 208])
+def test_a_fit_through_a_far_probe_does_not_explain_its_mode_away(seed):
+    """Five sixths of the event lie behind a plateau, where only a few probes go."""
+    problem = load("calibration.families").draw_problem("plateau", 70200)
+    assert_right(solve(problem.event(), seed=seed), problem.probability)

@@ -41,9 +41,15 @@ def further_probes(made: Array, index: float, surrogate: Surrogate | None, rng: 
     count = np.searchsorted(-np.cumsum(log_misses(points[order], index)), -lacking) + (lacking < 0)
     passed_over = np.setdiff1d(np.arange(min(count, len(points))), order[:count])
     # A link may only be guessing at a mode, and its next fit would lose one that no real point shows.
-    guessing = surrogate is not None and not surrogate.exact and surrogate.directions is not None
-    witnesses = passed_over[: _WITNESSES * (guessing and len(made) == 0)]
+    witnesses = passed_over[: _WITNESSES * (len(made) == 0 and _is_guessing(surrogate))]
     return points[np.append(order[:count], witnesses)]
+
+
+def _is_guessing(surrogate: Surrogate | None) -> bool:
+    """Even an exact link is so only where it has points. Exact planes hold beyond them."""
+    if surrogate is None or surrogate.directions is None:
+        return False
+    return not surrogate.exact or surrogate.fit.planes is None
 
 
 def descend(
