@@ -18,8 +18,8 @@ from ..sampler import PlainSampler, Sampler, Trials
 from ..splitting import Splitting
 from ..tally import Tally
 from ..weights import log_sum
-from .exploration import is_missed
 from .knowledge import Forecast, Knowledge
+from .leads import is_missed
 from .probes import informative, is_usual
 
 _LESSON_VALUES = 20_000_000  # 160 MB of points and parts that follow no law
