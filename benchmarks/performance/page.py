@@ -148,7 +148,10 @@ def page(measurements: Measurements) -> list[str]:
         _costs(measurements, cases.FEW_INPUTS + cases.MANY_INPUTS, samplers | {FORM: (FORM, _form)}),
         *_pystra(measurements),
         "## Fields, histories and systems",
-        "The model returns every part. For the last two columns it returns only the one that decides.",
+        paragraph(
+            """The model returns every part. For the last two columns it returns only the one that decides,
+            and the first of them is from one seed."""
+        ),
         _costs(measurements, cases.PARTS, for_parts),
         "## Where a peer wins",
         bullets(wins(measurements)) or "Nowhere in these measurements.",
