@@ -76,8 +76,9 @@ def test_crashed_runs_count_at_every_threshold_as_the_policy_says(policy):
     assert result.getFailedRunsNumber() > 0
 
 
-def test_crashes_far_from_the_event_count_in_the_pessimistic_reading():
-    ot.RandomGenerator.SetSeed(0)
+@pytest.mark.parametrize("seed", range(4))
+def test_crashes_far_from_the_event_count_in_the_pessimistic_reading(seed):
+    ot.RandomGenerator.SetSeed(seed)
     algorithm = otprojis.ProjectedCrossEntropy(
         event_of(lambda u: np.where(u[:, 0] < -1, np.nan, u[:, 0]), 2, 3.0)
     )

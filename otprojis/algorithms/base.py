@@ -183,6 +183,7 @@ class _Run:
             seconds=time.perf_counter() - start,
             block_size=self._rule.block_size,
             failed_run_policy=settings.failed_run_policy,
+            crash_rate=model.crash_rate,
         )
 
     def _report(self, stages: Stages[Any], calls: int) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.batch import Batch, Draw, Model
+from ..core.laws.gaussian import is_standard
 
 # The points of a run go where the event is, and so may the crashes. The input law is therefore drawn from
 # afresh, in these steps, until the share that crashes is clearly on one side of a half.
@@ -23,10 +24,13 @@ class Crashes:
         self._first: Array | None = None
         self._all = np.zeros(2, dtype=int)  # runs that crashed, and runs
         self._ordinary = np.zeros(2, dtype=int)  # likewise, among those drawn here
+        self._drawn = np.zeros(2, dtype=int)  # and among the run's own draws of the input law
         self._surveyed = False
 
     def note(self, batch: Batch) -> None:
         self._all += batch.crashed.sum(), len(batch.crashed)
+        if batch.draw.law is not None and is_standard(batch.draw.law):
+            self._drawn += batch.crashed.sum(), len(batch.crashed)
         if self._first is None and batch.crashed.any():
             self._first = batch.draw.points[batch.crashed.argmax()]
 
@@ -46,6 +50,12 @@ class Crashes:
             crashed, runs = self._ordinary
             if abs(2 * crashed - runs) > _CLEAR * np.sqrt(runs):
                 return
+
+    @property
+    def rate(self) -> float:
+        """Among all plain draws of the input law."""
+        crashed, runs = self._ordinary + self._drawn
+        return float(crashed / max(runs, 1))
 
     def warnings(self, crashed_mass: float) -> tuple[str, ...]:
         """`crashed_mass` is the probability of a crash, as far as the estimation stage has seen."""

@@ -135,6 +135,10 @@ class Evaluator:
         """To call between steps: once a run has failed, a few calls tell whether most ordinary ones do."""
         self._crashes.survey(self, self.seed)
 
+    @property
+    def crash_rate(self) -> float:
+        return self._crashes.rate
+
     def warnings(self, crashed_mass: float) -> tuple[str, ...]:
         """What the model itself gives as causes for distrust."""
         return self._crashes.warnings(crashed_mass)

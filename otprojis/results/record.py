@@ -62,7 +62,8 @@ class Record:
         if self.summary.failed_run_policy != "safe" or not self.summary.crashed_calls:
             return mass
         # The estimation stage shuns safe points, so it misses most of these. Their output is infinitely safe.
-        return max(mass, float(np.exp(outputs.log_weights[self.sign * outputs.values == -np.inf]).sum()))
+        seen = float(np.exp(outputs.log_weights[self.sign * outputs.values == -np.inf]).sum())
+        return self.summary.crash_rate or max(mass, seen)
 
     @property
     def outer_sampling(self) -> int:

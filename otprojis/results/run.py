@@ -12,6 +12,7 @@ class RunSummary:
     seconds: float
     block_size: int
     failed_run_policy: str
+    crash_rate: float = 0.0  # among plain draws of the input law
 
     def rows(self) -> list[tuple[str, str]]:
         """For a printed result."""
