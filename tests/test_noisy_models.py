@@ -4,7 +4,8 @@ import numpy as np
 import openturns as ot
 import pytest
 from modelling import count, draw, evaluator, exceeds, spied
-from scipy.special import ndtr
+from runs import Model, assert_right, solve
+from scipy.special import ndtr, ndtri
 
 import otprojis
 from otprojis.model.record.noise import chance_of_same_model
@@ -100,3 +101,11 @@ def test_a_noisy_study_goes_on_to_the_right_answer(tmp_path):
     exact = ndtr(-3 / np.hypot(1, 0.2))
     assert result.getProbabilityEstimate() == pytest.approx(exact, abs=4 * result.getStandardDeviation())
     assert 0 < count(given) - result.getCallsNumber() <= 200
+
+
+def test_a_noisy_model_does_not_fall_back_on_chains_that_its_noise_would_stall():
+    rng = np.random.default_rng(1012)
+    model = Model(lambda u: u.sum(axis=1) / 2 + 0.6 * rng.standard_normal(len(u)), 4)
+    result = solve(model.event(-ndtri(1.08e-4) * np.hypot(1, 0.6)), seed=12)
+    assert_right(result, 1.08e-4)
+    assert result.getMethod() == "importance sampling"

@@ -32,6 +32,8 @@ _RECENT = 3  # refinements
 _SLOW_PACE, _FAST_PACE = 0.3, 3.0  # the variance falls with about this power of the calls
 _DRIFT = 0.25  # of the log probability between two fits, from which it has not settled
 _SPLITTING_SHARE = 0.5  # of subset simulation's cost: a way that needs more is not worth its risk
+# On a noisy output no step is short enough for chains to move, and subset simulation costs this much more.
+_STICKY_STEP, _STICKY_COST = 0.01, 3.0
 _AUDITED_COST = 3000  # a way that needs more calls misses much of the structure, and may miss whole modes
 _CLIMB_COST = 1500  # about what chains take to reach a rare event
 _SURPRISE = 3  # times the calls foreseen
@@ -53,7 +55,8 @@ def next_step(state: Knowledge, model: Model) -> tuple[Step, str]:
         return _on_the_way_up(state)
     if _is_worth_refining(state, model):
         return refine, "a better surrogate or law should save more calls than it costs"
-    promising = state.price.calls() < _SPLITTING_SHARE * splitting_price(state.log_mass).calls()
+    share = _SPLITTING_SHARE * (_STICKY_COST if state.chain_step < _STICKY_STEP else 1)
+    promising = state.price.calls() < share * splitting_price(state.log_mass).calls()
     if state.splitting and not promising and model.remaining_calls > _PATIENCE:
         return fall_back, "nothing learned beats subset simulation"
     if _is_suspect(state) and model.remaining_calls > _PATIENCE:
