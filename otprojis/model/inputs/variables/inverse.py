@@ -36,7 +36,7 @@ class Inverted(Variable):
         return self.traits.error + self._inverse.error
 
 
-@lru_cache(maxsize=64)  # equal terms of a sum, and the studies of one session, share their tables
+@lru_cache(maxsize=64)  # equal terms of a sum, and the studies of one process, share their tables
 def _inverse_of(law: Variable) -> "Inverse | Atoms":
     traits = law.traits
     knots = np.unique([max(traits.low, -HUGE), *traits.seams, min(traits.high, HUGE)])
