@@ -67,12 +67,13 @@ class Margins:
             margins[rows] = comparisons.logic.combine(gauged)
             deciding[rows] = np.argmax(gauged == margins[rows, None], axis=1)
         parts[crashed] = margins[crashed] = self._crash_margin
-        outputs = margins
-        if threshold is not None:
-            outputs = margins if self._gauges is None else comparisons.logic.combine(parts)
-            if self._state.has_common_threshold:
-                columns = comparisons.columns[np.argmax(parts == outputs[:, None], axis=1)]
-                outputs = np.where(crashed, threshold.sign * outputs, values[np.arange(size), columns])
+        outputs, shown = margins, deciding
+        if threshold is not None and self._gauges is not None:  # the user's output stays in its own unit
+            outputs = comparisons.logic.combine(parts)
+            shown = np.argmax(parts == outputs[:, None], axis=1)
+        if threshold is not None and self._state.has_common_threshold:
+            outputs = values[np.arange(size), comparisons.columns[shown]]
+            outputs[crashed] = threshold.sign * self._crash_margin
         if self._sink(parts, crashed) and self._gauges is None:
             margins = comparisons.logic.combine(parts)
         return Batch(draw, margins, outputs, crashed, parts), deciding
