@@ -4,12 +4,12 @@ import numpy as np
 from scipy import special
 
 from otprojis.core.batch import Batch, Draw
+from otprojis.core.estimation.estimator import Estimator
+from otprojis.core.estimation.sampler import log_indicator
 from otprojis.core.history import History
 from otprojis.core.laws.gaussian import ProjectedGaussian
-from otprojis.core.learners.contest import LEARNERS, Contest
-from otprojis.core.learners.lessons import Lessons
-from otprojis.core.sampler import log_indicator
-from otprojis.core.tally import Tally
+from otprojis.core.surrogates.selection import FITTERS, Selection
+from otprojis.core.surrogates.training import TrainingSet
 
 
 class ArrayModel:
@@ -40,24 +40,24 @@ def drawn(model, laws, size, rng):
     return history
 
 
-def learned(model, size, rng, learners=LEARNERS):
+def learned(model, size, rng, fitters=FITTERS):
     """The surrogate that wins on draws of the input law."""
     history = drawn(model, [ProjectedGaussian.standard(model.dimension)], size, rng)
-    lessons = Lessons(history, np.arange(size), np.arange(0), model.logic, 4.0, np.empty(0), False)
-    return Contest(learners).held(lessons, rng).surrogate
+    training = TrainingSet(history, np.arange(size), np.arange(0), model.logic, 4.0, np.empty(0), False)
+    return Selection(fitters).held(training, rng).surrogate
 
 
 def tallied(sampler, calls, rng, batches=1, model=PLANE):
-    tally = Tally(log_indicator, model.dimension)
+    estimator = Estimator(log_indicator, model.dimension)
     for _ in range(batches):
-        tally.add(sampler.run(model, calls, rng))
-    return tally
+        estimator.add(sampler.run(model, calls, rng))
+    return estimator
 
 
 def assert_calibrated(tallies, truth=TRUTH, cautious=False):
     """No bias, and a reported variance within chance of the real one, or above it if `cautious`."""
-    estimates = np.array([tally.estimate for tally in tallies])
-    reported = np.mean([tally.relative_variance * tally.estimate**2 for tally in tallies])
+    estimates = np.array([estimator.estimate for estimator in tallies])
+    reported = np.mean([estimator.relative_variance * estimator.estimate**2 for estimator in tallies])
     assert abs(estimates.mean() - truth) < 4 * estimates.std() / np.sqrt(len(tallies))
     shortfall = np.log(estimates.var() / reported)
     assert (shortfall if cautious else abs(shortfall)) < 4 * np.sqrt(3 / len(tallies))

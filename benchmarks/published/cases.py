@@ -12,8 +12,8 @@ import numpy as np
 from scipy import special, stats
 
 from otprojis.core.arrays import Array, Rng
+from otprojis.core.estimation.sampler import Integrand, log_indicator, log_output
 from otprojis.core.laws.gaussian import ProjectedGaussian
-from otprojis.core.sampler import Integrand, log_indicator, log_output
 from otprojis.problems import _applied, _geometric
 from otprojis.problems._problem import _Problem
 from otprojis.problems._quadrature import normal_grid

@@ -8,8 +8,8 @@ from typing import Any
 import openturns as ot
 
 from ..core.batch import Stopped
+from ..core.estimation.sampler import Integrand, log_indicator
 from ..core.outcome import Outcome
-from ..core.sampler import Integrand, log_indicator
 from ..model.evaluator import Evaluator
 from ..model.limit_state import LimitState
 from ..results.errors import warn_if_untrusted
@@ -187,7 +187,7 @@ class _Run:
         )
 
     def _report(self, stages: Stages[Any], calls: int) -> None:
-        state, tally, self._steps = stages.state, stages.tally, self._steps + 1
+        state, tally, self._steps = stages.state, stages.estimator, self._steps + 1
         self._stage = "estimating" if state.finished else "learning"
         self._error = tally.relative_variance**0.5 if tally.estimate else None
         self._bar.update(self._stage, calls, self._error)

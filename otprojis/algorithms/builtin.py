@@ -18,7 +18,7 @@ from ..core.batch import Draw, Stopped
 from ..model.evaluator import Evaluator
 from ..model.limit_state import LimitState
 from ..results.comparison import Attempt
-from .contest import Terms, answer, reason
+from .attempts import Terms, answer, reason
 
 # Before their first model call, where no cap can stop them, they build d x d matrices.
 _MAX_DIMENSION = 2000

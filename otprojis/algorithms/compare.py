@@ -12,8 +12,8 @@ from ..distributions.parametric import ProjectedNormalFactory, VonMisesFisherNak
 from ..model.limit_state import LimitState
 from ..results.comparison import Attempt, Comparison
 from . import builtin
+from .attempts import Terms, run_configured, run_ours
 from .base import EventAlgorithm
-from .contest import Terms, run_configured, run_ours
 from .cross_entropy import ProjectedCrossEntropy
 from .importance import ProjectedImportanceSampling
 from .settings import checked_number, checked_size

@@ -4,7 +4,7 @@ from typing import Any
 
 import openturns as ot
 
-from ..core.adaptation import Strategy
+from ..core.engine.adaptation import Strategy
 from ..distributions.factory import Factory, checked_factory
 from ..distributions.learned import LearnedSubspaceFactory
 from .base import EventAlgorithm

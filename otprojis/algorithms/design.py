@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 import numpy as np
 import openturns as ot
 
-from ..core.price import NOMINAL_ERROR
-from ..core.sampler import log_indicator
+from ..core.estimation.cost import NOMINAL_ERROR
+from ..core.estimation.sampler import log_indicator
 from ..model.designs.family import Family
 from ..results.design import DesignResult
 from .base import Algorithm

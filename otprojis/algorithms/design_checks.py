@@ -8,11 +8,11 @@ import openturns as ot
 
 from ..core.arrays import Array
 from ..core.batch import Stopped
-from ..core.design.capped import Capped
-from ..core.design.problem import Estimate
-from ..core.estimation import StoppingRule
-from ..core.learned.knowledge import Knowledge, Levelling
-from ..core.sampler import log_indicator
+from ..core.engine.state import EngineState, Levelling
+from ..core.estimation.sampler import log_indicator
+from ..core.estimation.stopping import StoppingRule
+from ..core.targets.design.capped import Capped
+from ..core.targets.design.problem import Estimate
 from ..model.designs.evaluators import CheckEvaluator
 from ..results.record import Record
 from ..results.run import RunSummary
@@ -30,7 +30,7 @@ class Check:
     cause: str | None  # of a stop
 
 
-class CheckStages(Stages[Knowledge]):
+class CheckStages(Stages[EngineState]):
     def __init__(self, model: CheckEvaluator, target: float, rule: StoppingRule) -> None:
         self._capped, self._evaluator = Capped(Levelling(), log_indicator, target), model
         # Far below the target, a rough estimate tells as much.

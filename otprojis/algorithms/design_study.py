@@ -11,8 +11,8 @@ import openturns as ot
 
 from ..core.arrays import Array
 from ..core.batch import Batch, Draw, Stage, Stopped
-from ..core.design.problem import Constraint, Estimate, Problem
-from ..core.design.search import Search, advance
+from ..core.targets.design.problem import Constraint, Estimate, Problem
+from ..core.targets.design.search import Search, advance
 from ..model.caller import Limits
 from ..model.designs.evaluators import CheckEvaluator, Shared, SweepEvaluator
 from ..model.designs.family import Family

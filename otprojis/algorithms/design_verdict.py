@@ -1,7 +1,7 @@
 """Which checked design a study returns, and why it may not be trusted."""
 
-from ..core.design.judging import Ending, deviations
-from ..core.design.problem import Problem
+from ..core.targets.design.judging import Ending, deviations
+from ..core.targets.design.problem import Problem
 from ..model.designs.family import Bounds
 from ..results import text
 from .design_checks import Check

@@ -4,8 +4,8 @@ from typing import Any
 
 import openturns as ot
 
-from ..core.adaptation import Strategy
 from ..core.arrays import Array
+from ..core.engine.adaptation import Strategy
 from ..model.limit_state import LimitState
 from .samples import InitialSample
 from .settings import Settings

@@ -4,11 +4,11 @@ from typing import Any
 
 import openturns as ot
 
-from ..core.adaptation import Strategy
+from ..core.engine.adaptation import Strategy
+from ..core.estimation.sampler import log_output
 from ..core.outcome import Outcome
 from ..core.published.cross_entropy import FIT_SIZE
 from ..core.published.one_shot import Given, Rejection
-from ..core.sampler import log_output
 from ..distributions.factory import Factory, checked_factory
 from ..distributions.learned import LearnedSubspaceFactory
 from ..distributions.parametric import one_shot_factory

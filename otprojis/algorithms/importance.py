@@ -4,7 +4,7 @@ from typing import Any
 
 import openturns as ot
 
-from ..core.adaptation import Strategy
+from ..core.engine.adaptation import Strategy
 from ..core.published.cross_entropy import FIT_SIZE
 from ..core.published.one_shot import Chains, Given, Rejection
 from ..distributions.parametric import ParametricFactory, one_shot_factory

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..core.adaptation import Strategy
 from ..core.batch import Model
-from ..core.estimation import StoppingRule
-from ..core.learned.knowledge import Levelling
-from ..core.learned.strategy import LearnedSubspace
+from ..core.engine.adaptation import Strategy
+from ..core.engine.state import Levelling
+from ..core.engine.strategy import LearnedSubspace
+from ..core.estimation.sampler import Integrand, log_indicator
+from ..core.estimation.stopping import StoppingRule
 from ..core.outcome import Outcome
-from ..core.quantile.moving import Aimed
-from ..core.quantile.strategy import Reaiming
-from ..core.quantile.tally import QuantileRule, QuantileTally
-from ..core.quantile.verdict import with_quantile
-from ..core.sampler import Integrand, log_indicator
+from ..core.targets.quantile.moving import Aimed
+from ..core.targets.quantile.strategy import Reaiming
+from ..core.targets.quantile.tally import QuantileRule, QuantileTally
+from ..core.targets.quantile.verdict import with_quantile
 from ..model.events.conditions import Part, Threshold
 from ..model.limit_state import LimitState
 from ..results.quantile import QuantileResult
@@ -49,7 +49,7 @@ class _QuantileStages(Stages[Aimed]):
         super().__init__(strategy, integrand, QuantileRule(**vars(rule)), model, seed)
 
     def outcome(self) -> Outcome:
-        return with_quantile(super().outcome(), self.state, self.tally)
+        return with_quantile(super().outcome(), self.state, self.estimator)
 
     def _adapt(self) -> Iterator[None]:
         for _ in super()._adapt():

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..core.estimation import StoppingRule
+from ..core.estimation.stopping import StoppingRule
 from ..model.evaluator import FAILED_RUN_POLICIES, check_executor
 from ..model.limit_state import LimitState
 

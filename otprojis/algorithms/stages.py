@@ -7,14 +7,14 @@ from typing import Generic
 
 import numpy as np
 
-from ..core.adaptation import Goal, State, Strategy, adapt
 from ..core.batch import Model, Stopped
-from ..core.conclusion import conclude
-from ..core.estimation import Hopeless, StoppingRule, estimate
+from ..core.engine.adaptation import Goal, State, Strategy, adapt
+from ..core.engine.conclusion import conclude
+from ..core.estimation.cost import NOMINAL_ERROR
+from ..core.estimation.estimator import Estimator
+from ..core.estimation.sampler import Integrand, PlainSampler
+from ..core.estimation.stopping import Hopeless, StoppingRule, estimate
 from ..core.outcome import Outcome
-from ..core.price import NOMINAL_ERROR
-from ..core.sampler import Integrand, PlainSampler
-from ..core.tally import Tally
 
 _logger = logging.getLogger("otprojis")
 
@@ -32,7 +32,7 @@ class Stages(Generic[State]):
         self._stop_warnings: tuple[str, ...] = ()
         error = min(rule.coefficient_of_variation or NOMINAL_ERROR, NOMINAL_ERROR)
         self.state = replace(strategy.start(model.dimension), goal=Goal(error, model.remaining_calls))
-        self.tally = Tally(integrand, model.dimension)
+        self.estimator = Estimator(integrand, model.dimension)
 
     def __iter__(self) -> Iterator[None]:
         try:
@@ -49,7 +49,7 @@ class Stages(Generic[State]):
             self.stop(str(cause))
 
     def stop(self, cause: str) -> None:
-        stage = "before its target was met" if self.tally.count else "before its estimation stage"
+        stage = "before its target was met" if self.estimator.count else "before its estimation stage"
         self._stop_warnings = (
             f"The run was stopped {stage}: {cause}. Let it run longer; with setCheckpoint, a new run goes on "
             "from where this one ended.",
@@ -59,7 +59,7 @@ class Stages(Generic[State]):
         state = replace(self.state, warnings=self._stop_warnings + self.state.warnings)
         outcome = conclude(
             state,
-            self.tally,
+            self.estimator,
             self._integrand,
             self._rule.block_size,
             self._model.outputs_at,
@@ -77,22 +77,26 @@ class Stages(Generic[State]):
             _logger.debug("adaptation: %d points, margins aimed at %s", len(state.history), state.levels[-1:])
             yield
 
-    def _new_tally(self) -> Tally:
-        return Tally(self._integrand, self._model.dimension, self.state.price)
+    def _new_tally(self) -> Estimator:
+        return Estimator(self._integrand, self._model.dimension, self.state.cost)
 
     def _estimate(self) -> Iterator[None]:
         """Estimate to the end, or hand the points back to the adaptation if they show a poor law."""
         sampler = self.state.sampler or PlainSampler(self.state.law)
-        tally = self.tally = self._new_tally()
-        for _ in estimate(sampler, tally, self._rule, self._model, self._estimation_rng):
-            error = tally.relative_variance**0.5
+        estimator = self.estimator = self._new_tally()
+        for _ in estimate(sampler, estimator, self._rule, self._model, self._estimation_rng):
+            error = estimator.relative_variance**0.5
             _logger.info(
-                "%s: %d calls, estimate %.4g, error %.3g", sampler.method, tally.calls, tally.estimate, error
+                "%s: %d calls, estimate %.4g, error %.3g",
+                sampler.method,
+                estimator.calls,
+                estimator.estimate,
+                error,
             )
             yield
-            if self._rule.shortfall(tally) <= 1:
+            if self._rule.shortfall(estimator) <= 1:
                 return
-            if state := self._strategy.reopen(self.state, tally, self._model):
+            if state := self._strategy.reopen(self.state, estimator, self._model):
                 _logger.info("the estimate is far dearer than foreseen: learning from its points")
-                self.state, self.tally = state, Tally(self._integrand, self._model.dimension)
+                self.state, self.estimator = state, Estimator(self._integrand, self._model.dimension)
                 return

@@ -4,7 +4,7 @@ from typing import Any
 
 import openturns as ot
 
-from ..core.adaptation import Strategy
+from ..core.engine.adaptation import Strategy
 from ..core.laws.gaussian import ProjectedGaussian
 from ..core.published.one_shot import Given
 from ..core.published.tilting import Tilting

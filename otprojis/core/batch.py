@@ -25,7 +25,7 @@ class Checks:
     chances: Array  # (n,), of failing, by the surrogate
     log_probability: float  # by the surrogate
     pool_variance: float  # relative, that drawing the candidates adds
-    variance: float  # the price that the surrogate foresees
+    variance: float  # the cost that the surrogate foresees
     unseen: float
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..core.adaptation import Strategy
+from ..core.engine.adaptation import Strategy
 
 
 class Factory:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ..core.adaptation import Strategy
-from ..core.learned.knowledge import Levelling
-from ..core.learned.strategy import LearnedSubspace
-from ..core.sampler import log_indicator, log_output
+from ..core.engine.adaptation import Strategy
+from ..core.engine.state import Levelling
+from ..core.engine.strategy import LearnedSubspace
+from ..core.estimation.sampler import log_indicator, log_output
 from .factory import Factory
 
 

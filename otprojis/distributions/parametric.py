@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..core.adaptation import Strategy
 from ..core.arrays import Array
+from ..core.engine.adaptation import Strategy
 from ..core.laws import projection
 from ..core.laws.law import Law
 from ..core.laws.radial import RadialLaw

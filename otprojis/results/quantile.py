@@ -6,7 +6,7 @@ import warnings
 import openturns as ot
 
 from ..core.outcome import Quantile
-from ..core.quantile.superquantile import HEAVY_SHAPE, MEANLESS_SHAPE
+from ..core.targets.quantile.superquantile import HEAVY_SHAPE, MEANLESS_SHAPE
 from . import text
 from .absent import absent_output, event_on
 from .base import RunResult

@@ -9,8 +9,8 @@ from ..core.analysis.blind_spots import Survey, seen_share, strays
 from ..core.analysis.reweighting import reestimate, reweighted
 from ..core.analysis.sums import group_weights, select, shares
 from ..core.arrays import Array
-from ..core.conclusion import spectrum_of
-from ..core.diagnostics import MIN_EFFECTIVE_SIZE, tail_shape
+from ..core.engine.conclusion import spectrum_of
+from ..core.estimation.verdict import MIN_EFFECTIVE_SIZE, tail_shape
 from ..core.outcome import Evidence, Outcome
 from ..model.inputs.change import LawChange
 from ..model.inputs.transform import InputTransform

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..adaptation import Adaptation, Strategy
 from ..arrays import Array, Rng
 from ..batch import Batch, Draw, Model
+from ..engine.adaptation import Adaptation, Strategy
+from ..estimation.sampler import Trials, log_output
 from ..history import History
 from ..laws.projection import DegenerateSample, Fit
-from ..sampler import Trials, log_output
 from ..weights import effective_size, normalised
 from .coverage import abandons_a_mode, is_too_narrow
 

@@ -5,13 +5,13 @@ from itertools import islice
 
 import numpy as np
 
-from ..adaptation import Adaptation, Strategy
 from ..arrays import Array, Rng
 from ..batch import Model
 from ..chains import FIRST_STEP, Evaluate, searching, walk
+from ..engine.adaptation import Adaptation, Strategy
+from ..estimation.sampler import Integrand, Trials, log_indicator
 from ..laws.law import Law
 from ..laws.projection import Fit
-from ..sampler import Integrand, Trials, log_indicator
 from ..subset import climb
 from .cross_entropy import FIT_SIZE, check_modes, draw_level, give_up, refit, remember
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, special
 
-from ..adaptation import Adaptation, Strategy
 from ..arrays import Array, Mask, Rng
 from ..batch import Model
 from ..chains import searching
+from ..engine.adaptation import Adaptation, Strategy
 from ..laws.gaussian import ProjectedGaussian
 from .cross_entropy import distrust, give_up
 

@@ -1,1 +1,0 @@
-"""Given the evaluations, which points fail, and how sure is that? One learner a module."""

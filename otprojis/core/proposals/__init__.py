@@ -1,0 +1,1 @@
+"""Where weighted candidates come from, at no model call. One proposal a module."""

@@ -1,1 +1,0 @@
-"""Where weighted candidates come from, at no model call. One source a module."""

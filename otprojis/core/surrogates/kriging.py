@@ -1,0 +1,115 @@
+"""Kriging of each part, on few inputs or on the few directions that matter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Indices, Rng
+from .gaussian_process import GaussianProcess
+from .training import FEW_INPUTS, Fit, TrainingSet, combined, slopes
+from .transforms import OutputTransform, best_transform
+
+_MAX_POINTS = 400  # the time of a fit grows with their cube, and that of a prediction with their square
+_MAX_HISTORY = 2500  # by then, so few points are too small a part of what is known
+_MAX_COVARIANCES = 24_000_000  # between candidates and points, for one batch of checks
+_MAX_PARTS = 500
+_TUNED_PARTS = 12  # those nearest to failing set the parameters of all
+_FIRST_STEPS, _STEPS = 30, 12  # evaluations of the likelihood, from scratch and from the last fit
+_TURNS = 3  # of the axes, in a first fit
+_LEAST_DEVIATION = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class _Kriging:
+    axes: Array  # (d, d), orthonormal rows
+    process: GaussianProcess
+    transform: OutputTransform
+    values: Array  # (n, p), bent
+
+    @classmethod
+    def of(cls, axes: Array, process: GaussianProcess, margins: Array, steps: int) -> "_Kriging":
+        """The transform and the parameters, each given the other."""
+        transform = best_transform(margins, process.squares)
+        values = transform(margins)
+        nearest = np.argsort(np.abs(values).min(axis=0) / (values.std(axis=0) + 1e-300))[:_TUNED_PARTS]
+        return cls(axes, process.tuned(values[:, nearest], steps), transform, values)
+
+    def means(self, coordinates: Array) -> Array:
+        weights = self.process.weights(self.values)
+        return self.values.mean(axis=0) + self.process.covariances(coordinates) @ weights
+
+
+def fit_kriging(training: TrainingSet, memory: _Kriging | None, rng: Rng) -> Fit | None:
+    """With a length for each input."""
+    if (rows := _rows(training, rng)) is None:
+        return None
+    return _fit("kriging", _refitted(memory, training, rows), training, rows, rng)
+
+
+def fit_rotated_kriging(training: TrainingSet, memory: _Kriging | None, rng: Rng) -> Fit | None:
+    """With a length for each principal axis of its own gradients, which finds combinations of inputs."""
+    if training.dimension == 1 or (rows := _rows(training, rng)) is None:
+        return None
+    kriging, points = memory or _refitted(None, training, rows), training.history.points[rows]
+    for _ in range(1 if memory else _TURNS):
+        turn = _principal_axes(kriging)
+        lengths = -np.log(turn**2 @ np.exp(-2 * kriging.process.parameters[: len(turn)])) / 2
+        process = GaussianProcess(
+            points @ (turn @ kriging.axes).T, np.append(lengths, kriging.process.parameters[len(turn) :])
+        )
+        kriging = _Kriging.of(turn @ kriging.axes, process, training.parts(rows), _STEPS)
+    return _fit("turned kriging", kriging, training, rows, rng)
+
+
+def _rows(training: TrainingSet, rng: Rng) -> Indices | None:
+    """If there are too many: half of them nearest to the event, and others at random."""
+    rows, history = training.rows, training.history
+    if training.dimension > FEW_INPUTS or len(rows) > _MAX_HISTORY or history.parts.shape[1] > _MAX_PARTS:
+        return None
+    if len(rows) > _MAX_POINTS:
+        rows = rows[np.argsort(np.abs(history.margins[rows]))]
+        rows = np.append(
+            rows[: _MAX_POINTS // 2], rng.permutation(rows[_MAX_POINTS // 2 :])[: _MAX_POINTS // 2]
+        )
+    return rows if np.ptp(training.parts(rows), axis=0).any() else None
+
+
+def _refitted(last: _Kriging | None, training: TrainingSet, rows: Indices) -> _Kriging:
+    points, margins, axes = training.history.points[rows], training.parts(rows), np.eye(training.dimension)
+    last = last or _Kriging.of(axes, GaussianProcess.start(points), margins, _FIRST_STEPS)
+    return _Kriging.of(axes, GaussianProcess(points, last.process.parameters), margins, _STEPS)
+
+
+def _principal_axes(kriging: _Kriging) -> Array:
+    points, step = kriging.process.points, 1e-2
+    means = kriging.means(points) / (spreads := kriging.values.std(axis=0) + 1e-300)
+    gradients = np.array(
+        [(kriging.means(points + step * axis) / spreads - means).ravel() for axis in np.eye(points.shape[1])]
+    )
+    return np.linalg.eigh(gradients @ gradients.T)[1].T[::-1]
+
+
+def _fit(name: str, kriging: _Kriging, training: TrainingSet, rows: Indices, rng: Rng) -> Fit:
+    process, values = kriging.process, kriging.values
+    centres, weights = values.mean(axis=0), process.weights(values)
+    units = slopes(kriging.means, process.points, combined(training.logic, values), rng)
+    units = np.maximum(units, 1e-6 * np.abs(centres))  # a part that never moves lies far away
+    held_out, factors = process.held_out(values)
+
+    def predict(coordinates: Array) -> tuple[Array, Array]:
+        covariances = process.covariances(coordinates)
+        return (centres + covariances @ weights) / units, process.deviations(coordinates, covariances)
+
+    return Fit(
+        name,
+        kriging.axes,
+        training.logic,
+        predict,
+        np.maximum(np.sqrt(process.squares(values) / len(rows)) / units, _LEAST_DEVIATION),
+        lambda coordinates, offsets: kriging.transform.invert(kriging.means(coordinates) + offsets * units),
+        rows,
+        values / units,
+        (held_out / units, factors),
+        kriging,
+        most_candidates=_MAX_COVARIANCES // max(len(rows), 60),
+    )

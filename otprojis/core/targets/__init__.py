@@ -1,0 +1,1 @@
+"""What is asked: a probability, a mean, a quantile or a design."""

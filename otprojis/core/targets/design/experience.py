@@ -1,0 +1,109 @@
+"""One surrogate for all designs: the fitters take the design variables as a few more inputs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...acquisition.probes import informative
+from ...arrays import Array, Indices, Rng
+from ...batch import Batch, Draw
+from ...chains import join
+from ...history import History
+from ...laws.reduction import lift
+from ...surrogates.scale import finite
+from ...surrogates.selection import Selection
+from ...surrogates.subspace.fitting import span
+from ...surrogates.surrogate import Surrogate
+from ...surrogates.training import TrainingSet
+from .problem import Constraint
+from .region import Region
+
+_NEAR = 2.5  # half-widths, within which all designs teach
+_LEAST_ROWS = (50, 4)  # so many and so many for each coordinate do, however far their designs lie
+_FLAT = 1e-6  # of the longest, a direction's length along the inputs that is mere rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """A surrogate on the inputs joined with the designs, as `region` scales them."""
+
+    surrogate: Surrogate
+    region: Region
+    dimension: int  # of the inputs
+    evidence: int  # the points that it has from within the region
+
+    def predict(self, points: Array, designs: Array) -> tuple[Array, Array]:
+        """The depths and their deviations. `designs` has one design, or a row for each point."""
+        return self.surrogate.predict(self._coordinates(points, designs))
+
+    def at(self, design: Array) -> Surrogate:
+        """For one design, as an ordinary run would have it."""
+        fit, size, scaled = self.surrogate.fit, self.dimension, self.region.scaled(design)
+        own = None if fit.directions is None else span(fit.directions[:, :size], _FLAT)
+
+        def predict(coordinates: Array) -> tuple[Array, Array]:
+            points = coordinates if own is None else lift(coordinates, own, np.random.default_rng(0))
+            return fit.predict(self._coordinates(points, design))
+
+        fixed = replace(fit, directions=own, predict=predict, planes=None, curves=None)
+        if own is None and fit.planes is not None:
+            normals, pulls = np.hsplit(fit.planes[0], [size])
+            lengths = np.linalg.norm(normals, axis=1) + _FLAT
+            fixed = replace(
+                fixed, planes=(normals / lengths[:, None], (fit.planes[1] - pulls @ scaled) / lengths)
+            )
+        if (curves := fit.curves) is not None:
+            shares = np.einsum("pkk->p", curves(scaled)[:, size:])[:, None, None] / size
+            fixed = replace(fixed, curves=lambda inputs: curves(inputs)[:, :size] + shares)
+        return replace(self.surrogate, fit=fixed)
+
+    def _coordinates(self, points: Array, designs: Array) -> Array:
+        scaled = np.broadcast_to(self.region.scaled(designs), (len(points), designs.shape[-1]))
+        return self.surrogate.coordinates(np.hstack([points, scaled]))
+
+
+@dataclass(frozen=True, eq=False)
+class Experience:
+    """All that the model has said of one constraint."""
+
+    constraint: Constraint
+    batch: Batch | None = None  # each row a design and then a point
+    selection: Selection = Selection()
+    guess: Guess | None = None  # None while all values are alike
+
+    def extended(self, batch: Batch) -> "Experience":
+        batch = informative(batch)
+        return replace(self, batch=batch if self.batch is None else join([self.batch, batch]))
+
+    def learned(self, region: Region, rng: Rng) -> "Experience":
+        """With a surrogate for the designs of `region`, unless there is no new point."""
+        if self.batch is None or len(self.batch.margins) == self.selection.size:
+            return self
+        constraint = self.constraint
+        designs, points = np.hsplit(self.batch.draw.points, [len(region.centre)])
+        distances = region.distances(designs)
+        least = np.dot(_LEAST_ROWS, [1, self.batch.draw.points.shape[1]])
+        rows = np.sort(np.argsort(distances, kind="stable")[: max(least, (distances < _NEAR).sum())])
+        history = self._history(np.hstack([points, region.scaled(designs)]), rows)
+        training = TrainingSet(history, rows, rows, constraint.logic, constraint.index, np.empty(0), False)
+        selection = self.selection.held(training, rng)
+        guess = selection.surrogate and Guess(
+            selection.surrogate, region, constraint.dimension, int((distances < _NEAR).sum())
+        )
+        return replace(self, selection=selection, guess=guess or self.guess)
+
+    @property
+    def always_fails(self) -> bool:
+        return self.batch is not None and bool((self.batch.margins >= 0).all())
+
+    def _history(self, points: Array, rows: Indices) -> History:
+        """Each design gauges its parts in its own way, so the event's margin is made again here."""
+        assert self.batch is not None
+        batch, logic = replace(self.batch, draw=Draw("search", points)), self.constraint.logic
+        if logic is not None and batch.parts is not None and not self.constraint.common_unit:
+            parts = finite(batch.parts, batch.parts)
+            spreads = np.subtract(*np.quantile(parts[rows], [0.75, 0.25], axis=0))
+            units = np.where(spreads > 0, spreads, np.abs(parts).max(axis=0) / 10 + 1e-300)
+            batch = replace(batch, margins=logic.combine(parts / units))
+        history = History.empty(points.shape[1]).extend(batch)
+        return replace(history, independent=np.ones(len(points), dtype=bool))

@@ -1,0 +1,109 @@
+"""The best design within a region, by the surrogates. No call of the model."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import optimize
+
+from ...arrays import Array, Rng
+from .region import Region
+
+Function = Callable[[Array], Array]  # designs (n, k) to excesses (n,)
+
+TOLERANCE = 0.01  # an excess within it counts as 0
+_STEP = 0.03  # of a difference, in half-widths: some surrogates are tables
+_SCOUTS = 32  # designs that look for another basin
+_ITERATIONS, _PRECISION = 25, 1e-3
+_SNAP = 1e-6  # of a half-width: this near a bound is on it
+
+
+def cheapest(
+    cost: Callable[[Array], float], excesses: Sequence[Function], region: Region, start: Array, rng: Rng
+) -> Array:
+    """The cheapest design with no positive excess; failing that, the one whose worst excess is least."""
+    scouts = region.sample(_SCOUTS, rng, region.reaches)
+    costs, worst = np.array([cost(scout) for scout in scouts]), _all(excesses, scouts).max(axis=1)
+    local = _Local(excesses, region, cost, float(costs.std()) or 1.0)
+
+    def rank(design: Array) -> tuple[float, float]:
+        return max(_all(excesses, design[None]).max(), TOLERANCE), cost(design)
+
+    best, scout = local.descend(start), scouts[np.lexsort([costs, np.maximum(worst, TOLERANCE)])[0]]
+    return min(scout, local.descend(scout), key=rank) if rank(scout) < rank(best) else best
+
+
+def crossing(excesses: Sequence[Function], region: Region, start: Array) -> Array:
+    """With one variable: the nearest design whose worst excess is 0; failing that, where it is nearest."""
+    low, high = region.box(region.reaches)
+    grid = np.linspace(low, high, _SCOUTS + 1)
+    worst = _all(excesses, grid).max(axis=1)
+    if len(cells := np.flatnonzero(worst[:-1] * worst[1:] < 0)) == 0:
+        return grid[np.lexsort([np.abs(grid - start)[:, 0], np.abs(worst)])[0]]
+    cell = cells[np.argmin(np.abs(grid[cells] - start))]
+    low, high = grid[cell : cell + 2]
+    grid = np.linspace(low, high, _SCOUTS + 1)
+    if len(cells := np.flatnonzero(np.diff((worst := _all(excesses, grid).max(axis=1)) > 0))) == 0:
+        return (low + high) / 2  # rounding differs with the size of a sample
+    ends = slice(cells[0], cells[0] + 2)
+    return np.abs(worst[ends][::-1]) @ grid[ends] / np.abs(worst[ends]).sum()
+
+
+def slopes_of(excesses: Sequence[Function], design: Array, widths: Array) -> Array:
+    """Shape (constraints, k)."""
+    steps = _STEP * np.diag(widths)
+    above, below = np.split(_all(excesses, np.vstack([design + steps, design - steps])), 2)
+    return (above - below).T / (2 * _STEP * widths)
+
+
+def _all(excesses: Sequence[Function], designs: Array) -> Array:
+    return np.column_stack([excess(designs) for excess in excesses])
+
+
+class _Local:
+    """SLSQP on designs in half-widths from the centre, followed by the excess that is allowed."""
+
+    def __init__(
+        self, excesses: Sequence[Function], region: Region, cost: Callable[[Array], float], unit: float
+    ) -> None:
+        self._excesses, self._region, self._cost, self._unit = excesses, region, cost, unit
+
+    def descend(self, start: Array) -> Array:
+        if self._worst(start := self._made_safe(start)) > TOLERANCE:
+            return start
+        origin = self._cost(start)
+        found = self._minimise(lambda y: (self._cost(self._design(y)) - origin) / self._unit, None, start, 0)
+        found = self._made_safe(found)  # it may have run out of steps on the wrong side
+        return found if self._worst(found) <= TOLERANCE else start
+
+    def _made_safe(self, design: Array) -> Array:
+        if (excess := self._worst(design)) <= TOLERANCE:
+            return design
+        last = np.eye(len(design) + 1)[-1]
+        return min(design, self._minimise(lambda y: y[-1], lambda y: last, design, excess), key=self._worst)
+
+    def _minimise(self, objective: Callable, gradient: Callable | None, start: Array, excess: float) -> Array:
+        centre, widths, excesses = self._region.centre, self._region.widths, self._excesses
+        constraint = {
+            "type": "ineq",
+            "fun": lambda y: y[-1] - _all(excesses, self._design(y)[None])[0],
+            "jac": lambda y: np.column_stack(
+                [-slopes_of(excesses, self._design(y), widths) * widths, np.ones(len(excesses))]
+            ),
+        }
+        found = optimize.minimize(
+            objective,
+            np.append((start - centre) / widths, excess),
+            jac=gradient,
+            method="SLSQP",
+            bounds=[*((self._region.box(self._region.reaches) - centre) / widths).T, (0, excess + _SNAP)],
+            constraints=constraint,
+            options={"maxiter": _ITERATIONS, "ftol": _PRECISION},
+        )
+        design = self._design(found.x) if np.isfinite(found.x).all() else start
+        return np.where(np.abs(design - np.round(design)) < _SNAP * widths, np.round(design), design)
+
+    def _design(self, scaled: Array) -> Array:
+        return np.clip(self._region.centre + self._region.widths * scaled[:-1], 0, 1)
+
+    def _worst(self, design: Array) -> float:
+        return float(_all(self._excesses, design[None]).max())
