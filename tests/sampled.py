@@ -7,7 +7,8 @@ import openturns as ot
 from scipy.special import logsumexp
 
 from otprojis.core.laws.gaussian import ProjectedGaussian
-from otprojis.core.outcome import Outcome, Weighted
+from otprojis.core.outcome import Outcome
+from otprojis.core.weighted import Weighted
 from otprojis.model.limit_state import LimitState
 from otprojis.results.probability import ProbabilityResult, probability_result
 from otprojis.results.run import RunSummary

@@ -12,8 +12,10 @@ import numpy as np
 from scipy import special, stats
 
 from otprojis.core.arrays import Array, Rng
-from otprojis.core.estimation.sampler import Integrand, log_indicator, log_output
+from otprojis.core.estimation.estimator import Integrand
 from otprojis.core.laws.gaussian import ProjectedGaussian
+from otprojis.core.targets.mean import Mean
+from otprojis.core.targets.probability import Probability
 from otprojis.problems import _applied, _geometric
 from otprojis.problems._problem import _Problem
 from otprojis.problems._quadrature import normal_grid
@@ -30,7 +32,7 @@ class Case:
     build: Callable[[str, int], _Problem]
     draw: Callable[[int, int, Rng], Weighted]  # from a size and a dimension
     moments: Callable[[int], Moments]  # of the zero-variance law, from a dimension
-    integrand: Integrand = log_indicator
+    integrand: Integrand = Probability().log_integrand
     dimension: int = 100
     size: int = 500  # of the sample that a law is fitted to
 
@@ -180,9 +182,9 @@ def linear(name: str, dimension: int) -> _Problem:
 CASES = {
     "linear100": Case(linear, draw_linear, linear_moments),
     "parabola100": Case(_geometric.parabola, draw_parabola, parabola_moments),
-    "banana": Case(_geometric.banana, draw_banana, banana_moments, log_output),
+    "banana": Case(_geometric.banana, draw_banana, banana_moments, Mean().log_integrand),
     "portfolio102": Case(_applied.portfolio, draw_portfolio, portfolio_moments, dimension=102),
-    "asian": Case(_applied.asian, draw_asian, asian_moments, log_output),
+    "asian": Case(_applied.asian, draw_asian, asian_moments, Mean().log_integrand),
     "linear100, chain of 1000": Case(linear, draw_linear_by_chain, linear_moments, size=1000),
     "linear100, thinned chain": Case(linear, partial(draw_linear_by_chain, thinning=5), linear_moments),
 }

@@ -1,1 +1,1 @@
-"""What the user runs: settings, and the order of the stages."""
+"""What the user runs: settings, and the question that each class asks."""

@@ -1,4 +1,4 @@
-"""What all algorithms do around their stages: evaluate, report progress, and build a result."""
+"""What all algorithms do around their run: evaluate, report progress, and build a result."""
 
 import copy
 import time
@@ -7,30 +7,30 @@ from typing import Any
 
 import openturns as ot
 
-from ..core.batch import Stopped
-from ..core.estimation.sampler import Integrand, log_indicator
+from ..compat.checkpoints import resume
+from ..core.engine.estimating import progress
+from ..core.engine.run import Run
+from ..core.engine.state import State
 from ..core.outcome import Outcome
+from ..core.published.target import Published
 from ..model.evaluator import Evaluator
 from ..model.limit_state import LimitState
 from ..results.errors import warn_if_untrusted
 from ..results.probability import probability_result
 from ..results.progress import ProgressBar
 from ..results.run import RunSummary
+from .driver import complete, until_stopped
 from .evaluations import SampleAccessors
 from .replacements import missing_attribute
 from .settings import Configurable, Settings, checked_dimension
-from .stages import Stages
 
 
 class Algorithm(Configurable, SampleAccessors):
-    """A subclass chooses the strategy and wraps the outcome."""
+    """A subclass chooses the target and wraps the outcome."""
 
-    _stages: type[Stages[Any]] = Stages
-
-    def __init__(self, subject: ot.RandomVector, limit_state: LimitState, integrand: Integrand) -> None:
+    def __init__(self, subject: ot.RandomVector, limit_state: LimitState) -> None:
         self._subject = subject  # the event or the random vector
         self._limit_state = checked_dimension(limit_state)
-        self._integrand = integrand
         self._settings = Settings()
         self._result: Any = None
 
@@ -38,10 +38,10 @@ class Algorithm(Configurable, SampleAccessors):
         raise NotImplementedError
 
     def _execute(self) -> Any:
-        return self._wrap(*_Run(self).execute())
+        return self._wrap(*_Study(self).execute())
 
     def _use_gradient(self) -> bool | None:
-        """Whether the strategy gets the model's gradient: None for only if it is analytic."""
+        """Whether the run gets the model's gradient: None for only if it is analytic."""
         return False
 
     def run(self) -> None:
@@ -100,7 +100,7 @@ class EventAlgorithm(Algorithm, ot.EventSimulation):
     """An algorithm for the probability of an event."""
 
     def __init__(self, event: ot.RandomVector) -> None:
-        Algorithm.__init__(self, event, LimitState.from_event(event), log_indicator)
+        Algorithm.__init__(self, event, LimitState.from_event(event))
         # OpenTURNS only needs some event here, and refuses kinds that this package takes.
         ot.EventSimulation.__init__(self, ot.ThresholdEvent(_ANY_VECTOR, ot.Greater(), 0.0))
 
@@ -131,20 +131,21 @@ class EventAlgorithm(Algorithm, ot.EventSimulation):
 _ANY_VECTOR = ot.CompositeRandomVector(ot.SymbolicFunction("x", "x"), ot.RandomVector(ot.Normal()))
 
 
-class _Run:
-    """Drives the stages of one run and reports on them."""
+class _Study:
+    """Opens the model, drives one run, and reports on it."""
 
     def __init__(self, algorithm: Algorithm) -> None:
         self._algorithm = algorithm
         self._settings = settings = algorithm._settings
         self._rule = settings.stopping_rule()
         self._bar = ProgressBar(settings.show_progress)
-        self._percent, self._steps = 0.0, 0
-        self._stage, self._error = "learning", None
+        self._percent = 0.0
+        self._stage = "learning"
+        self._error: float | None = None
 
     def execute(self) -> tuple[Outcome, RunSummary]:
         algorithm, settings, start = self._algorithm, self._settings, time.perf_counter()
-        strategy = algorithm._strategy()
+        target = algorithm._target()
         model: Evaluator = Evaluator(
             algorithm._limit_state,
             max_calls=settings.max_calls,
@@ -155,25 +156,26 @@ class _Run:
             failed_run_policy=settings.failed_run_policy,
             use_gradient=algorithm._use_gradient(),
             on_progress=lambda: self._bar.update(self._stage, model.calls, self._error),
-            initial=algorithm._lessons(algorithm._initial_sample),
+            initial=algorithm._given(algorithm._initial_sample),
             keep_sample=settings.keep_sample,
         )
         with self._bar, model:
-            stages = algorithm._stages(strategy, algorithm._integrand, self._rule, model, model.seed)
+            problem = model.problem(self._rule, settings.step_size, settings.quantile_level)
+            run = Run(target.start(problem), model.seed)
+
+            def work() -> None:
+                if not isinstance(target, Published):  # which takes the same steps in every release
+                    run.state = resume(target.start(problem, model.given()), model)
+                complete(run, model.answer, lambda: self._report(run, model.calls))
+
             try:
-                for _ in stages:
-                    self._report(stages, model.calls)
-                    model.survey_crashes()
-            except Stopped as cause:
-                stages.stop(str(cause))
-            except KeyboardInterrupt:
-                stages.stop("it was interrupted")
+                stop = until_stopped(work)
             finally:  # an error of the model loses nothing
                 if model.kept is not None:
                     algorithm._keep(model.limit_state, *model.kept.arrays())
         if settings.progress_callback is not None:
             settings.progress_callback(100.0)
-        outcome = stages.outcome()
+        outcome = run.answer(stop)
         outcome = replace(outcome, warnings=model.warnings(outcome.crashed_mass) + outcome.warnings)
         return outcome, RunSummary(
             calls=model.calls,
@@ -186,16 +188,15 @@ class _Run:
             crash_rate=model.crash_rate,
         )
 
-    def _report(self, stages: Stages[Any], calls: int) -> None:
-        state, tally, self._steps = stages.state, stages.estimator, self._steps + 1
-        self._stage = "estimating" if state.finished else "learning"
-        self._error = tally.relative_variance**0.5 if tally.estimate else None
+    def _report(self, run: Run[State], calls: int) -> None:
+        estimator = run.state.estimation and run.state.estimation.estimator
+        self._stage = "estimating" if estimator else "learning"
+        self._error = estimator.error if estimator and estimator.estimate else None
         self._bar.update(self._stage, calls, self._error)
-        # Nobody knows how many steps are left: the adaptation nears half way without reaching it.
-        percent = 50 * self._steps / (self._steps + 5)
-        if tally.count:
-            done = max(1 / self._rule.shortfall(tally), tally.calls / self._rule.max_calls)
-            percent = 50 + 50 * min(done, 1.0)
+        # Nobody knows how many steps are left: learning nears half way without reaching it.
+        percent = 50 * run.steps / (run.steps + 5)
+        if estimator and estimator.count:
+            percent = 50 + 50 * min(max(progress(run.state), estimator.calls / self._rule.max_calls), 1.0)
         self._percent = max(self._percent, percent)
         if self._settings.progress_callback is not None:
             self._settings.progress_callback(self._percent)

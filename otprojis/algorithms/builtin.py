@@ -14,7 +14,8 @@ import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array
-from ..core.batch import Draw, Stopped
+from ..core.batch import Draw
+from ..model.errors import Stopped
 from ..model.evaluator import Evaluator
 from ..model.limit_state import LimitState
 from ..results.comparison import Attempt

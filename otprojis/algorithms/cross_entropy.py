@@ -1,10 +1,8 @@
 """The algorithm for every user."""
 
-from typing import Any
-
 import openturns as ot
 
-from ..core.engine.adaptation import Strategy
+from ..core.targets.probability import Probability
 from ..distributions.factory import Factory, checked_factory
 from ..distributions.learned import LearnedSubspaceFactory
 from .base import EventAlgorithm
@@ -42,9 +40,9 @@ class ProjectedCrossEntropy(Levelled, EventAlgorithm):
         factory = LearnedSubspaceFactory() if factory is None else factory
         self._factory = checked_factory(factory, self._limit_state.dimension)
 
-    def _strategy(self) -> Strategy[Any]:
+    def _target(self) -> Probability:
         self._factory._check_dimension(self._limit_state.dimension)  # setEvent may have changed it
-        return self._factory._event_strategy(self._settings.step_size, self._settings.quantile_level)
+        return self._factory._event_target(self._settings.step_size, self._settings.quantile_level)
 
     def _use_gradient(self) -> bool | None:
         return self._factory._use_gradient

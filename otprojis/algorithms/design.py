@@ -7,7 +7,6 @@ import numpy as np
 import openturns as ot
 
 from ..core.estimation.cost import NOMINAL_ERROR
-from ..core.estimation.sampler import log_indicator
 from ..model.designs.family import Family
 from ..results.design import DesignResult
 from .base import Algorithm
@@ -66,7 +65,7 @@ class ProjectedDesign(Algorithm):
         references = list(map(checked_dimension, Family(eventOf, self._bounds).references))
         self._targets = read_targets(probability, len(references))
         cost_at(self._cost, self._bounds, np.full(self._bounds.size, 0.5))
-        super().__init__(None, max(references, key=lambda state: state.dimension), log_indicator)
+        super().__init__(None, max(references, key=lambda state: state.dimension))
         self._settings.coefficient_of_variation = NOMINAL_ERROR
 
     def _execute(self) -> DesignResult:

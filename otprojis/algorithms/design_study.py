@@ -1,18 +1,20 @@
-"""One run of `ProjectedDesign`: it opens the evaluators, drives the search, and keeps its path."""
+"""One run of `ProjectedDesign`: its evaluators, and its result."""
 
 import time
-from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array
-from ..core.batch import Batch, Draw, Stage, Stopped
-from ..core.targets.design.problem import Constraint, Estimate, Problem
-from ..core.targets.design.search import Search, advance
+from ..core.engine.problem import Problem
+from ..core.engine.run import Run
+from ..core.targets.design.check import Check
+from ..core.targets.design.problem import Addressed, Constraint, DesignProblem
+from ..core.targets.design.target import Design, Search
 from ..model.caller import Limits
 from ..model.designs.evaluators import CheckEvaluator, Shared, SweepEvaluator
 from ..model.designs.family import Family
@@ -22,10 +24,11 @@ from ..model.evaluator import Evaluator
 from ..results.design import DesignResult
 from ..results.design_record import DesignRecord, Waypoint
 from ..results.progress import ProgressBar
+from ..results.record import Record
 from ..results.run import RunSummary
 from .design_arguments import cost_at
-from .design_checks import Check, CheckStages
-from .design_verdict import best_check, is_feasible, warnings_of
+from .design_verdict import Judged, best_check, is_feasible, warnings_of
+from .driver import complete, until_stopped
 from .settings import Settings
 
 _EVALUATOR_SETTINGS = (
@@ -37,138 +40,159 @@ _EVALUATOR_SETTINGS = (
     "failed_run_policy",
 )
 _HALF_WAY = 8  # steps, at which the progress is said to be a half: nobody knows how many are left
+_FAR_BELOW = 1e-3  # of the target: there, a doubt on the depth of an input's law does not reach it
+
+
+@dataclass(eq=False)
+class _Checker:
+    """The event of one constraint at a checked design, and what its estimate has cost."""
+
+    event: ot.RandomVector
+    design: Array
+    model: CheckEvaluator
+    calls: int = 0
+    start: float = 0.0
+    end: float = 0.0
 
 
 class DesignStudy:
-    """It is the `Designs` that the search calls."""
-
     def __init__(
         self, family: Family, targets: list[float], cost: ot.Function | None, settings: Settings
     ) -> None:
-        self._family, self._cost, self._settings = family, cost, settings
+        self._family, self._targets, self._cost, self._settings = family, targets, cost, settings
         self._rule, self._cost_at = settings.stopping_rule(), partial(cost_at, cost, family.bounds)
-        constraints = tuple(
-            Constraint(target, state.dimension, state.logic, state.has_common_threshold)
-            for target, state in zip(targets, family.references, strict=True)
-        )
-        error = min(map(self._rule.allowed_error, targets))
-        self._problem = Problem(
-            family.bounds.size, constraints, None if cost is None else self._cost_at, error
-        )
         self._seed = int(ot.RandomGenerator.IntegerGenerate(1, 2**31)[0])
         self._limits = Limits(settings.max_calls, settings.max_seconds, settings.stop_callback)
-        self._bar, self._stage, self._steps = ProgressBar(settings.show_progress), "searching", 0
-        self._counts = np.zeros(3, dtype=int)  # of the evaluators that are done: gradients, crashes, rounds
-        self._checks: list[list[Check]] = []
-        self._path: list[Waypoint] = []
+        self._bar, self._stage = ProgressBar(settings.show_progress), "searching"
         self._sweeps: list[Evaluator] = []
+        self._checkers: dict[int, list[_Checker]] = {}  # by the number of the check
+        self._open_checker: _Checker | None = None
+        self._checker_stack = ExitStack()
         options = {name: getattr(settings, name) for name in _EVALUATOR_SETTINGS}
         options["on_progress"] = lambda: self._bar.update(self._stage, self._limits.calls, None)
         self._shared = Shared(self._limits, None, options)
 
     def execute(self) -> DesignResult:
-        start, search, cause = time.perf_counter(), Search.start(self._problem), None
-        with self._bar, ExitStack() as stack:
+        start = time.perf_counter()
+        with self._bar, ExitStack() as stack, self._checker_stack:
             self._open(stack)
-            try:
-                while search.ending is None:
-                    search = self._advanced(search)
-            except Stopped as stop:
-                cause = str(stop)
-            except KeyboardInterrupt:
-                cause = "it was interrupted"
-        self._shared = replace(self._shared, file=None)
-        checks = best_check(self._problem, self._checks, search.ending)
-        checks = checks or [check for check, _ in self._check(search.region.centre, cause)]
-        self._counts += np.sum([_counts(sweep) for sweep in self._sweeps], axis=0)
+            run = Run(Design().start(self._problem()), self._seed)
+            stop = until_stopped(lambda: complete(run, self._answer, lambda: self._report(run.steps)))
         if self._settings.progress_callback is not None:
             self._settings.progress_callback(100.0)
-        bounds, design = self._family.bounds, checks[0].estimate.design
-        record = DesignRecord(
-            names=bounds.names,
-            cost_name=None if self._cost is None else self._cost.getOutputDescription()[0] or "cost",
-            targets=[constraint.probability for constraint in self._problem.constraints],
-            design=bounds.design_at(design).tolist(),
-            cost=self._cost_at(design),
-            feasible=is_feasible(self._problem, checks),
-            warnings=warnings_of(self._problem, bounds, checks, search.ending, cause),
-            path=self._path,
-            summary=self._summary(self._limits.calls, self._counts, start),
-            estimates=[check.record for check in checks],
-        )
-        return DesignResult([check.event for check in checks], record)
-
-    @property
-    def remaining_calls(self) -> int:
-        return min(sweep.remaining_calls for sweep in self._sweeps)
-
-    def evaluate(self, constraint: int, stage: Stage, rows: Array) -> Batch:
-        self._stage = "searching"
-        return self._sweeps[constraint].evaluate(Draw(stage, rows))
-
-    def check(self, design: Array) -> list[tuple[Estimate, Batch]]:
-        self._stage = f"check {len(self._checks) + 1}"
-        checks, models = zip(*self._check(design, None), strict=True)
-        self._checks.append(list(checks))
-        if cause := checks[-1].cause:
-            raise Stopped(cause)
-        estimates = [check.estimate for check in checks]
-        self._note(design, [each.probability for each in estimates], [each.error for each in estimates])
-        return [(estimate, model.rows(design)) for estimate, model in zip(estimates, models, strict=True)]
+        return self._result(run.answer(stop), stop, start)
 
     def _open(self, stack: ExitStack) -> None:
         if (path := self._settings.checkpoint) is not None:
             file, self._seed = open_sections(path, self._family, self._seed)
             stack.callback(file.close)
             self._shared = replace(self._shared, file=file)
-        for index in range(len(self._problem.constraints)):
+        for index in range(len(self._targets)):
             self._sweeps.append(
                 stack.enter_context(SweepEvaluator(self._family, index, self._shared, self._seed))
             )
 
-    def _advanced(self, search: Search) -> Search:
-        last, self._steps = search.candidate, self._steps + 1
-        search = advance(search, self, np.random.default_rng((self._seed, self._steps)))
-        if (candidate := search.candidate) is not None and candidate is not last:
-            # A design is on target by the surrogate that chose it. The next one has seen points around it.
-            if last is not None and self._path[-1].errors is None:
-                self._path[-1] = replace(self._path[-1], probabilities=candidate.probabilities(last.design))
-            self._note(candidate.design, candidate.probabilities(candidate.design), None)
-        self._report()
-        return search
-
-    def _check(self, design: Array, cause: str | None) -> Iterator[tuple[Check, CheckEvaluator]]:
-        """Of each event. After a stop, whose `cause` is given, the estimates say that they were not made."""
-        for index, (event, state) in enumerate(self._family.read(design)):
-            start, calls = time.perf_counter(), self._limits.calls
-            name = f"event {index}, check {len(self._checks)} at {design.tolist()}"
-            seed = int(np.random.default_rng((self._seed, self._steps, index + 1)).integers(2**31))
-            with CheckEvaluator(state, self._shared, name, seed) as model:
-                stages = CheckStages(model, self._problem.constraints[index].probability, self._rule)
-                try:
-                    stages.complete(self._report, cause)
-                except ModelEvaluationError as error:
-                    error.args = (f"For the design {self._family.bounds.describe(design)}: {error}",)
-                    raise
-            self._counts += (counts := _counts(model))
-            cause, summary = stages.cause, self._summary(self._limits.calls - calls, counts, start)
-            yield stages.checked(event, design, summary), model
-
-    def _note(self, design: Array, probabilities: list[float], errors: list[float] | None) -> None:
-        physical = self._family.bounds.design_at(design).tolist()
-        self._path.append(
-            Waypoint(self._limits.calls, physical, self._cost_at(design), probabilities, errors)
+    def _problem(self) -> DesignProblem:
+        constraints = tuple(
+            Constraint(
+                target,
+                replace(sweep.problem(self._rule), dimension=state.dimension),
+                state.has_common_threshold,
+            )
+            for target, sweep, state in zip(self._targets, self._sweeps, self._family.references, strict=True)
+        )
+        cost, error = (
+            None if self._cost is None else self._cost_at,
+            min(map(self._rule.allowed_error, self._targets)),
+        )
+        return DesignProblem(
+            self._family.bounds.size, constraints, cost, error, self._at, lambda: self._limits.calls
         )
 
-    def _report(self) -> None:
+    def _at(self, number: int, design: Array) -> list[Problem]:
+        checkers = self._checkers[number] = []
+        for index, (event, state) in enumerate(self._family.read(design)):
+            name = f"event {index}, check {number} at {design.tolist()}"
+            checkers.append(_Checker(event, design, CheckEvaluator(state, self._shared, name, self._seed)))
+        return [checker.model.problem(self._rule) for checker in checkers]
+
+    def _answer(self, addressed: Addressed) -> Any:
+        if addressed.check is None:
+            self._stage = "searching"
+            return self._sweeps[addressed.constraint].evaluate(addressed.request)
+        checker, before = self._checkers[addressed.check][addressed.constraint], self._limits.calls
+        if checker is not self._open_checker:
+            self._checker_stack.close()
+            self._checker_stack.enter_context(checker.model)
+            self._stage, self._open_checker, checker.start = (
+                f"check {addressed.check + 1}",
+                checker,
+                time.perf_counter(),
+            )
+        try:
+            return checker.model.answer(addressed.request)
+        except ModelEvaluationError as error:
+            error.args = (f"For the design {self._family.bounds.describe(checker.design)}: {error}",)
+            raise
+        finally:
+            checker.calls, checker.end = checker.calls + self._limits.calls - before, time.perf_counter()
+
+    def _report(self, steps: int) -> None:
         if self._settings.progress_callback is not None:
-            self._settings.progress_callback(100 * self._steps / (self._steps + _HALF_WAY))
+            self._settings.progress_callback(100 * steps / (steps + _HALF_WAY))
 
-    def _summary(self, calls: int, counts: Array, start: float) -> RunSummary:
+    def _result(self, search: Search, stop: str | None, start: float) -> DesignResult:
+        problem, bounds = search.problem, self._family.bounds
+        judged = [
+            list(map(self._judged, checks, self._checkers[number], self._targets))
+            for number, checks in enumerate(search.checks)
+        ]
+        stop = stop or next((check.stop for check in search.checks[-1] if check.stop), None)
+        checks = best_check(problem, judged, search.ending)
+        models = [
+            *self._sweeps,
+            *(checker.model for checkers in self._checkers.values() for checker in checkers),
+        ]
+        design = checks[0].estimate.design
+        record = DesignRecord(
+            names=bounds.names,
+            cost_name=None if self._cost is None else self._cost.getOutputDescription()[0] or "cost",
+            targets=self._targets,
+            design=bounds.design_at(design).tolist(),
+            cost=self._cost_at(design),
+            feasible=is_feasible(problem, checks),
+            warnings=warnings_of(problem, bounds, checks, search.ending, stop),
+            path=[
+                Waypoint(
+                    at.calls,
+                    bounds.design_at(at.design).tolist(),
+                    self._cost_at(at.design),
+                    at.probabilities,
+                    at.errors,
+                )
+                for at in search.path
+            ],
+            summary=self._summary(models, self._limits.calls, time.perf_counter() - start),
+            estimates=[check.record for check in checks],
+        )
+        return DesignResult([check.event for check in checks], record)
+
+    def _judged(self, check: Check, checker: _Checker, target: float) -> Judged:
+        model, crashes = checker.model, checker.model.warnings(check.outcome.crashed_mass)
+        outcome = replace(check.outcome, warnings=crashes + check.outcome.warnings)
+        summary = replace(
+            self._summary([model], checker.calls, checker.end - checker.start), crash_rate=model.crash_rate
+        )
+        record = Record.of_run(model.limit_state, outcome, summary)
+        doubts = (outcome if outcome.estimate < _FAR_BELOW * target else record.outcome).warnings
+        return Judged(
+            checker.event, check.estimate, record, crashes if check.is_bound else doubts, check.stop
+        )
+
+    def _summary(self, models: list[Evaluator], calls: int, seconds: float) -> RunSummary:
+        counts = np.sum(
+            [(model.gradient_calls, model.crashed_calls, model.rounds) for model in models], axis=0
+        )
         gradients, crashes, rounds = map(int, counts)
-        seconds, policy = time.perf_counter() - start, self._settings.failed_run_policy
+        policy = self._settings.failed_run_policy
         return RunSummary(calls, gradients, crashes, rounds, seconds, self._rule.block_size, policy)
-
-
-def _counts(model: Evaluator) -> np.ndarray:
-    return np.array([model.gradient_calls, model.crashed_calls, model.rounds])

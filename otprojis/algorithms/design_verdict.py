@@ -1,10 +1,14 @@
 """Which checked design a study returns, and why it may not be trusted."""
 
+from dataclasses import dataclass
+
+import openturns as ot
+
 from ..core.targets.design.judging import Ending, deviations
-from ..core.targets.design.problem import Problem
+from ..core.targets.design.problem import DesignProblem, Estimate
 from ..model.designs.family import Bounds
 from ..results import text
-from .design_checks import Check
+from ..results.record import Record
 
 _FINDINGS = {
     Ending.INFEASIBLE: (
@@ -27,11 +31,22 @@ _FINDINGS = {
 }
 
 
-def is_feasible(problem: Problem, checks: list[Check]) -> bool:
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """The estimate of one event at one design, with its verdict."""
+
+    event: ot.RandomVector
+    estimate: Estimate
+    record: Record
+    doubts: tuple[str, ...]  # the record's warnings that bear on whether the target is met
+    cause: str | None  # of a stop
+
+
+def is_feasible(problem: DesignProblem, checks: list[Judged]) -> bool:
     return _is_estimated(checks) and _worst(problem, checks) <= 1
 
 
-def best_check(problem: Problem, checked: list[list[Check]], ending: Ending | None) -> list[Check]:
+def best_check(problem: DesignProblem, checked: list[list[Judged]], ending: Ending | None) -> list[Judged]:
     """The last one, if it ended the search. Else the best that is feasible; failing that, the nearest."""
     if ending not in (None, Ending.UNCONFIRMED):
         return checked[-1]
@@ -40,12 +55,12 @@ def best_check(problem: Problem, checked: list[list[Check]], ending: Ending | No
             return max(feasible, key=lambda checks: _worst(problem, checks))
         return min(feasible, key=lambda checks: cost(checks[0].estimate.design))
     if ending is None:
-        return checked[-1] if checked else []
+        return checked[-1]
     return min(checked, key=lambda checks: _worst(problem, checks))
 
 
 def warnings_of(
-    problem: Problem, bounds: Bounds, checks: list[Check], ending: Ending | None, cause: str | None
+    problem: DesignProblem, bounds: Bounds, checks: list[Judged], ending: Ending | None, cause: str | None
 ) -> list[str]:
     """`cause` is that of a stop, if the search has no `ending`."""
     if ending is None:
@@ -73,9 +88,9 @@ def warnings_of(
     return found
 
 
-def _is_estimated(checks: list[Check]) -> bool:
+def _is_estimated(checks: list[Judged]) -> bool:
     return not any(check.cause or check.doubts for check in checks)
 
 
-def _worst(problem: Problem, checks: list[Check]) -> float:
+def _worst(problem: DesignProblem, checks: list[Judged]) -> float:
     return float(deviations(problem, tuple(check.estimate for check in checks)).max())

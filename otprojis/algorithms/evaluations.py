@@ -5,7 +5,8 @@ from typing import Any
 import openturns as ot
 
 from ..core.arrays import Array
-from ..core.engine.adaptation import Strategy
+from ..core.published.target import Published
+from ..core.targets.probability import Probability
 from ..model.limit_state import LimitState
 from .samples import InitialSample
 from .settings import Settings
@@ -17,7 +18,7 @@ class SampleAccessors:
     _initial_sample: InitialSample | None = None
     _kept_samples: tuple[ot.Sample, ot.Sample] | None = None
 
-    def _strategy(self) -> Strategy[Any]:
+    def _target(self) -> Probability:
         raise NotImplementedError
 
     def setKeepSample(self, keepSample: bool) -> None:
@@ -60,13 +61,13 @@ class SampleAccessors:
             self._initial_sample = None
         else:
             sample = InitialSample.read(inputSample, outputSample)
-            self._lessons(sample)  # refuses a sample that does not fit now rather than in run()
+            self._given(sample)  # refuses a sample that does not fit now rather than in run()
             self._initial_sample = sample
 
-    def _lessons(self, sample: InitialSample | None) -> tuple[Array, Array] | None:
+    def _given(self, sample: InitialSample | None) -> tuple[Array, Array] | None:
         if sample is None:
             return None
-        if not self._strategy().takes_given:
+        if isinstance(self._target(), Published):
             raise ValueError(
                 f"An initial sample would have no effect: this {type(self).__name__} runs a published method "
                 "as it stands. Only the default, adaptive LearnedSubspaceFactory has a surrogate to teach."

@@ -4,11 +4,12 @@ from typing import Any
 
 import openturns as ot
 
-from ..core.engine.adaptation import Strategy
-from ..core.estimation.sampler import log_output
 from ..core.outcome import Outcome
 from ..core.published.cross_entropy import FIT_SIZE
-from ..core.published.one_shot import Given, Rejection
+from ..core.published.one_shot import Rejection
+from ..core.published.target import Published
+from ..core.targets.mean import Mean
+from ..core.targets.probability import Probability
 from ..distributions.factory import Factory, checked_factory
 from ..distributions.learned import LearnedSubspaceFactory
 from ..distributions.parametric import one_shot_factory
@@ -46,9 +47,9 @@ class ProjectedExpectation(Levelled, Algorithm):
     """
 
     def __init__(self, randomVector: ot.RandomVector, factory: Factory | None = None) -> None:
-        super().__init__(randomVector, LimitState.from_vector(randomVector), log_output)
+        super().__init__(randomVector, LimitState.from_vector(randomVector))
         self._factory = None if factory is None else checked_factory(factory, self._limit_state.dimension)
-        self._one_shot: Strategy[Any] | None = None
+        self._one_shot: Published | None = None
 
     def getRandomVector(self) -> ot.RandomVector:
         """The output whose mean is estimated."""
@@ -69,17 +70,17 @@ class ProjectedExpectation(Levelled, Algorithm):
         factory = one_shot_factory(self._factory, self._limit_state.dimension)
         if hasattr(sample, "__len__"):
             points = InputSample.read(sample, "sample").to_standard(self._limit_state.transform)
-            self._one_shot = Given(factory.build(points, weights)._law)
+            self._one_shot = Published(factory.build(points, weights)._law, Mean())
         elif weights is None:
             size = checked_batch("The sample size", sample, self._limit_state, least=2)
-            self._one_shot = Rejection(factory._fit, size, log_output)
+            self._one_shot = Published(Rejection(factory._fit, size, Mean()), Mean())
         else:
             raise ValueError("Weights need a sample of points, not a sample size.")
 
-    def _strategy(self) -> Strategy[Any]:
+    def _target(self) -> Probability:
         step_size, quantile_level = self._settings.step_size, self._settings.quantile_level
         if self._one_shot is None:
-            return self._adaptive_factory()._expectation_strategy(step_size, quantile_level)
+            return self._adaptive_factory()._mean_target(step_size, quantile_level)
         if step_size or quantile_level:
             raise ValueError(
                 "A one-shot fit has no steps: setStepSize and setQuantileLevel would have no effect."

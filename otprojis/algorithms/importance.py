@@ -4,9 +4,10 @@ from typing import Any
 
 import openturns as ot
 
-from ..core.engine.adaptation import Strategy
 from ..core.published.cross_entropy import FIT_SIZE
-from ..core.published.one_shot import Chains, Given, Rejection
+from ..core.published.one_shot import Chains, Rejection
+from ..core.published.target import Published
+from ..core.targets.probability import Probability
 from ..distributions.parametric import ParametricFactory, one_shot_factory
 from .base import EventAlgorithm
 from .samples import InputSample
@@ -50,7 +51,7 @@ class ProjectedImportanceSampling(EventAlgorithm):
         self._factory = one_shot_factory(factory, self._limit_state.dimension)
         self._sample = None if failureSample is None else InputSample.read(failureSample, "failureSample")
         self._sampler, self._sample_size = "mcmc", FIT_SIZE
-        self._strategy()  # refuses a sample that cannot be fitted now rather than in run()
+        self._target()  # refuses a sample that cannot be fitted now rather than in run()
 
     def setFailureSampler(self, sampler: str) -> None:
         """Choose how the failure points are drawn.
@@ -85,8 +86,8 @@ class ProjectedImportanceSampling(EventAlgorithm):
         if self._sample is not None:
             raise ValueError(f"The failure {setting} would have no effect: a failureSample was given.")
 
-    def _strategy(self) -> Strategy[Any]:
+    def _target(self) -> Probability:
         self._factory._check_dimension(self._limit_state.dimension)
         if self._sample is None:
-            return _SAMPLERS[self._sampler](self._factory._fit, self._sample_size)
-        return Given(self._factory.build(self._sample.to_standard(self._limit_state.transform))._law)
+            return Published(_SAMPLERS[self._sampler](self._factory._fit, self._sample_size))
+        return Published(self._factory.build(self._sample.to_standard(self._limit_state.transform))._law)

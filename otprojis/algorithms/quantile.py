@@ -1,23 +1,13 @@
 """The threshold that an output passes with a given probability."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
-from ..core.batch import Model
-from ..core.engine.adaptation import Strategy
-from ..core.engine.state import Levelling
-from ..core.engine.strategy import LearnedSubspace
-from ..core.estimation.sampler import Integrand, log_indicator
-from ..core.estimation.stopping import StoppingRule
 from ..core.outcome import Outcome
-from ..core.targets.quantile.moving import Aimed
-from ..core.targets.quantile.strategy import Reaiming
-from ..core.targets.quantile.tally import QuantileRule, QuantileTally
-from ..core.targets.quantile.verdict import with_quantile
+from ..core.targets.quantile.target import Quantile
 from ..model.events.conditions import Part, Threshold
 from ..model.limit_state import LimitState
 from ..results.quantile import QuantileResult
@@ -25,7 +15,6 @@ from ..results.record import Record
 from ..results.run import RunSummary
 from .base import Algorithm
 from .settings import Levelled, checked_number
-from .stages import Stages
 
 _SMALLEST = 1e-30  # over 11 standard deviations: input laws are not known further
 
@@ -38,27 +27,6 @@ class _Tail(Part):
 
     def __str__(self) -> str:
         return f"y{self.column} {self.threshold.operator} its quantile for {self.probability:.12g}"
-
-
-class _QuantileStages(Stages[Aimed]):
-    _rule: QuantileRule
-
-    def __init__(
-        self, strategy: Strategy[Aimed], integrand: Integrand, rule: StoppingRule, model: Model, seed: int
-    ) -> None:
-        super().__init__(strategy, integrand, QuantileRule(**vars(rule)), model, seed)
-
-    def outcome(self) -> Outcome:
-        return with_quantile(super().outcome(), self.state, self.estimator)
-
-    def _adapt(self) -> Iterator[None]:
-        for _ in super()._adapt():
-            self._model = self.state.facing(self._model)
-            yield
-
-    def _new_tally(self) -> QuantileTally:
-        rng = np.random.default_rng((self._seed, 3, self.state.reopenings))
-        return QuantileTally(self.state, self._rule.allowed, rng)
 
 
 class ProjectedQuantile(Levelled, Algorithm):
@@ -90,8 +58,6 @@ class ProjectedQuantile(Levelled, Algorithm):
     6
     """
 
-    _stages = _QuantileStages
-
     def __init__(self, vector: ot.RandomVector, probability: float, tail: bool = False) -> None:
         if not 0 < checked_number("The probability", probability) < 1:
             raise ValueError(f"The probability must lie strictly between 0 and 1, not {probability}.")
@@ -102,9 +68,7 @@ class ProjectedQuantile(Levelled, Algorithm):
         self._arguments = float(probability), bool(tail)
         side = Threshold(0.0, ">=" if bool(tail) == (probability <= 0.5) else "<=")
         self._tail = _Tail(0, side, float(min(probability, 1 - probability)))
-        super().__init__(
-            vector, replace(LimitState.from_vector(vector, "vector"), condition=self._tail), log_indicator
-        )
+        super().__init__(vector, replace(LimitState.from_vector(vector, "vector"), condition=self._tail))
 
     def getRandomVector(self) -> ot.RandomVector:
         """The output whose quantile is estimated."""
@@ -117,10 +81,8 @@ class ProjectedQuantile(Levelled, Algorithm):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._subject, *self._arguments), super().__reduce__()[2]
 
-    def _strategy(self) -> Strategy[Any]:
-        levelling = Levelling(self._settings.step_size, self._settings.quantile_level)
-        default = LearnedSubspace(levelling, log_indicator)
-        return Reaiming(default, self._tail.probability, self._tail.threshold.sign)
+    def _target(self) -> Quantile:
+        return Quantile(self._tail.probability, self._tail.threshold.sign)
 
     def _use_gradient(self) -> bool | None:
         return None

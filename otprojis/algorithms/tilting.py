@@ -4,10 +4,10 @@ from typing import Any
 
 import openturns as ot
 
-from ..core.engine.adaptation import Strategy
 from ..core.laws.gaussian import ProjectedGaussian
-from ..core.published.one_shot import Given
+from ..core.published.target import Published
 from ..core.published.tilting import Tilting
+from ..core.targets.probability import Probability
 from ..distributions.arguments import as_vector
 from .base import EventAlgorithm
 
@@ -45,16 +45,16 @@ class ExponentialTilting(EventAlgorithm):
     def __init__(self, event: ot.RandomVector, dominatingPoint: Any = None) -> None:
         super().__init__(event)
         self._point = None if dominatingPoint is None else as_vector(dominatingPoint, "dominatingPoint")
-        self._strategy()  # refuses a wrong dimension now rather than in run()
+        self._target()  # refuses a wrong dimension now rather than in run()
 
-    def _strategy(self) -> Strategy[Any]:
+    def _target(self) -> Probability:
         if self._point is None:
-            return Tilting()
+            return Published(Tilting())
         if len(self._point) != (dimension := self._limit_state.dimension):
             raise ValueError(
                 f"dominatingPoint has dimension {len(self._point)}, but the event has {dimension}"
             )
-        return Given(ProjectedGaussian.shifted(self._point))
+        return Published(ProjectedGaussian.shifted(self._point))
 
     def _use_gradient(self) -> bool | None:
         return None

@@ -1,13 +1,18 @@
-"""How the mathematics asks for model values, and what comes back."""
+"""What a run asks of the model, and what it is sent back.
 
-from collections.abc import Callable
+Code that needs the model is a generator: ``batch = yield Draw(...)``. Whoever drives it calls the model.
+"""
+
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, TypeVar
 
-from .arrays import Array, Mask
+import numpy as np
+
+from .arrays import Array, Indices, Mask
 from .laws.law import Law
-from .logic import Logic
 
+# What points are for. These names are written in checkpoints.
 # "level": independent points that shape the next law. "estimation": independent points of the estimate.
 # "refinement" and "check": the same two, but chosen among candidates with the help of a surrogate.
 # "search": points that follow no law with a usable density (Markov chains, optimisation).
@@ -19,26 +24,27 @@ REMOTE_STAGES = ("probe", "design")
 
 @dataclass(frozen=True, eq=False)
 class Checks:
-    """What makes an estimate of checked points, without the surrogate. Its fields are written to files."""
+    """The surrogate's part in an estimate from checked points. These fields are written in checkpoints."""
 
     log_weights: Array  # (n,): the mean of weight * (fails - chance) corrects the surrogate's probability
-    chances: Array  # (n,), of failing, by the surrogate
-    log_probability: float  # by the surrogate
+    chances: Array  # (n,), the predicted failure probabilities
+    log_probability: float  # of the event, by the surrogate
     pool_variance: float  # relative, that drawing the candidates adds
-    variance: float  # the cost that the surrogate foresees
+    variance: float  # this and the next are the predicted `Cost`
     unseen: float
 
 
 @dataclass(frozen=True, eq=False)
 class Draw:
-    """Points to evaluate, with all that is needed to weight them later."""
+    """A request for outputs, with all that is needed to weight its points later. It is sent a `Batch`.
+
+    A checkpoint may answer with another draw of the same stage, so callers read ``batch.draw``. Searches and
+    probes are always answered with their own points.
+    """
 
     stage: Stage
     points: Array  # (n, d), standard normal space
     law: Law | None = None  # that of a level or an estimation
-    # Only in checkpoints of format 1, which evaluated each of `candidates` points of the law with a chance.
-    candidates: int | None = None
-    log_chances: Array | None = None  # (n,)
     checks: Checks | None = None
 
     @property
@@ -48,64 +54,78 @@ class Draw:
 
 
 @dataclass(frozen=True, eq=False)
+class Gradients:
+    """A request for the margin's gradients. It is sent an array (n, d), or None if the model has none.
+
+    Each gradient is known up to a positive factor.
+    """
+
+    points: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Batch:
     """An evaluated draw."""
 
     draw: Draw
-    # For an event, a point fails exactly when its margin is >= 0. For an expectation, the margin is the
-    # output, but just below 0 where that is 0. Margins may be infinite, never NaN.
+    # For an event, a point fails exactly when its margin is >= 0. For a mean, the margin is the output, but
+    # just below 0 where that is 0. Margins may be infinite, never NaN.
     margins: Array  # (n,)
     outputs: Array  # (n,), the model's own value when the event bounds a single output; else the margins
     # Runs that failed. Their margin is +inf if the user counts them as failures, else -inf.
     crashed: Mask  # (n,)
-    # Each part's margin in its own unit, `sign * (output - threshold)`: >= 0 exactly where the part fails,
-    # and infinite as `margins` where the run failed. None for a single part or a mean.
+    # Each component's margin in its own unit, `sign * (output - threshold)`: >= 0 exactly where it fails,
+    # and infinite as `margins` where the run failed. None for a single component or a mean.
     parts: Array | None = None  # (n, p)
 
+    @classmethod
+    def of(cls, draw: Draw, margins: Array) -> "Batch":
+        """For one output that is its own margin."""
+        return cls(draw, margins, margins, np.zeros(len(margins), dtype=bool))
 
-Recorded = Callable[[], list[Batch]]  # reads batches from a checkpoint
+    def select(self, rows: Indices) -> "Batch":
+        """Some of the points, as a batch that follows no law."""
+        draw, parts = Draw("search", self.draw.points[rows]), None if self.parts is None else self.parts[rows]
+        return Batch(draw, self.margins[rows], self.outputs[rows], self.crashed[rows], parts)
+
+    def informative(self) -> "Batch":
+        """Without the failed runs that count as safe."""
+        return self.select(np.flatnonzero(~self.crashed | (self.margins >= 0)))
 
 
-class Stopped(Exception):
-    """The run must end now. The message is the cause, as in "the time limit was reached"."""
+def join(batches: list[Batch]) -> Batch:
+    """Several batches as one that follows no law."""
+    parts = [batch.parts for batch in batches if batch.parts is not None]
+    return Batch(
+        Draw("search", np.concatenate([batch.draw.points for batch in batches])),
+        np.concatenate([batch.margins for batch in batches]),
+        np.concatenate([batch.outputs for batch in batches]),
+        np.concatenate([batch.crashed for batch in batches]),
+        np.concatenate(parts) if parts else None,
+    )
 
 
-class Model(Protocol):
-    """The user's model as a function of standard normal points."""
+T = TypeVar("T")
+Calls = Generator[Any, Any, T]  # yields requests, is sent their answers, and returns a T
 
-    @property
-    def dimension(self) -> int:
-        """The dimension ``d`` of the standard space."""
 
-    @property
-    def logic(self) -> Logic | None:
-        """How the columns of `Batch.parts` make the event; None if batches have no parts."""
+def drive(calls: Calls[T], answer: Callable[[Any], Any]) -> T:
+    """Answer each request until the generator returns."""
+    reply = None
+    while True:
+        try:
+            request = calls.send(reply)
+        except StopIteration as end:
+            return end.value
+        reply = answer(request)
 
-    @property
-    def remaining_calls(self) -> int:
-        """How many more points may be evaluated."""
 
-    def evaluate(self, draw: Draw) -> Batch:
-        """Evaluate a draw, or raise `Stopped`.
-
-        A resumed run may be answered with another draw of the same stage, recorded earlier: callers
-        read ``batch.draw``, not their own. Searches and other probes are answered with their own points.
-        """
-
-    def gradients(self, points: Array) -> Array | None:
-        """Gradients of the margin, shape (n, d), each up to a positive factor; None if there are none."""
-
-    def outputs_at(self, margins: Array) -> Array:
-        """The `Batch.outputs` that go with these margins; NaN if margins do not tell them."""
-
-    def given(self) -> Batch | None:
-        """The user's own evaluations, if any. They may be from another model."""
-
-    def discard_given(self) -> None:
-        """They have proved wrong: the units of the event's parts must not be taken from them."""
-
-    def inherited(self) -> tuple[Recorded, list[Recorded]]:
-        """What release 1.0 evaluated for this study: the adaptation, and each round of the estimation stage.
-
-        `evaluate` will not answer with these any more.
-        """
+def relay(calls: Calls[T], via: Callable[[Any], Calls[Any]]) -> Calls[T]:
+    """Like ``yield from calls``, through `via`, which may change each request or its answer."""
+    reply = None
+    while True:
+        try:
+            request = calls.send(reply)
+        except StopIteration as end:
+            return end.value
+        reply = yield from via(request)

@@ -5,14 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, Indices, Mask
+from .arrays import Array, Mask
 from .batch import Batch
 from .laws.law import Law
+from .survival import Survival
 from .weights import log_sum
 
 # The probabilities of the chains' levels and the weights depend on each other. Started from the previous
 # step's values, this many passes bring the two within a small part of their statistical error.
 _BALANCING_PASSES = 12
+_MAX_POINTS = 100_000  # each step weighs all of them again
+_MAX_COORDINATES = 120_000_000  # about 1 GB
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +49,17 @@ class History:
     def __len__(self) -> int:
         return len(self.margins)
 
+    def is_full(self, more: int = 0) -> bool:
+        """Whether, with `more` points, it would take too much memory or time."""
+        size = len(self) + more
+        return size > _MAX_POINTS or size * (self.points.shape[1] + self.parts.shape[1]) > _MAX_COORDINATES
+
     def extend(self, batch: Batch) -> "History":
         """Add a batch. One that follows no law gets no weight."""
         draw, size = batch.draw, len(batch.margins)
         if draw.law is None:
             return self._append(batch, np.zeros(size))
-        counts = np.ones(size)
-        if draw.candidates is not None and draw.log_chances is not None:
-            counts = size / draw.candidates * np.exp(-draw.log_chances)
-        grown = self._append(batch, counts)
+        grown = self._append(batch, np.ones(size))
         log_ratio = np.logaddexp(grown.log_law_ratio, np.log(size) + draw.law.log_ratio(grown.points))
         return replace(grown, laws=(*self.laws, (size, draw.law)), log_law_ratio=log_ratio)._balanced()
 
@@ -68,24 +73,6 @@ class History:
             chain_sizes=np.append(self.chain_sizes, visits.sum()),
             chain_log_probabilities=np.append(self.chain_log_probabilities, self.log_probability(level)),
         )._balanced()
-
-    def evenly(self, rows: Indices) -> "History":
-        """Only these points count, and all alike."""
-        counts, none = np.bincount(rows, minlength=len(self)).astype(float), np.empty(0)
-        log_ratios = np.full(len(self), np.log(len(rows)))
-        return History(
-            self.points,
-            self.margins,
-            self.outputs,
-            self.parts,
-            counts,
-            self.independent,
-            (),
-            log_ratios,
-            none,
-            none,
-            none,
-        )
 
     @cached_property
     def log_weights(self) -> Array:
@@ -109,12 +96,10 @@ class History:
     def survival(self) -> tuple[Array, Array, Array]:
         """The distinct margins, rising; the log probability and the effective size of reaching each."""
         drawn = np.flatnonzero(self.counts > 0)
-        order = drawn[np.argsort(-self.margins[drawn])]
-        margins, log_weights = self.margins[order], self.log_weights[order]
-        log_totals = np.logaddexp.accumulate(log_weights)
-        log_squares = np.logaddexp.accumulate(2 * log_weights - np.log(np.maximum(self.counts[order], 1)))
-        last = np.flatnonzero(np.append(margins[1:] != margins[:-1], True))[::-1]
-        return margins[last], log_totals[last], np.exp(2 * log_totals - log_squares)[last]
+        curve, log_weights = Survival(self.margins[drawn]), self.log_weights[drawn]
+        log_totals = curve.log_totals(log_weights)
+        log_squares = curve.log_totals(2 * log_weights - np.log(np.maximum(self.counts[drawn], 1)))
+        return curve.levels, log_totals, np.exp(2 * log_totals - log_squares)
 
     def highest_level(self, effective_size: float) -> float:
         """The highest level, at most 0, that points worth `effective_size` reach; else the lowest margin."""

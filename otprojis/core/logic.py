@@ -90,6 +90,11 @@ class Circuit:
         return table[self._results].T
 
 
+def combined(logic: Logic | None, margins: Array) -> Array:
+    """The system's margins from those of its components, shape (n, p). With no logic there is one."""
+    return margins[:, 0] if logic is None else logic.combine(margins)
+
+
 def _largest(values: Array, rank: int) -> Array:
     """The `rank`-th largest along axis 1. None of nothing always occurs, and one of nothing never."""
     size = values.shape[1]

@@ -4,28 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .arrays import Array, Indices, Mask
+from .arrays import Array, Mask
 from .laws.law import Law
+from .weighted import Weighted
 
 
 @dataclass(frozen=True, eq=False)
-class Weighted:
-    """Values weighted so that ``sum(exp(log_weights) * h(values))`` estimates the integral of ``h f``.
-
-    The terms of one group may depend on each other. Groups are independent, and there are `group_count`
-    of them, those with no term included: with ``s_g`` the sum over group ``g`` and ``s`` the total, the
-    variance of the estimate is about ``inflation * sum(s_g**2) - s**2 / group_count``.
-    """
-
-    values: np.ndarray  # (m,) or (m, d)
-    log_weights: Array  # (m,)
-    groups: Indices  # (m,)
-    group_count: int
-    inflation: float = 1.0  # above 1 for points that a surrogate gave, which share its error
-
-
-@dataclass(frozen=True, eq=False)
-class Quantile:
+class QuantileEstimate:
     """The value that is passed with `probability`. Values are outputs, negated if small ones are the rare."""
 
     probability: float
@@ -87,4 +72,4 @@ class Outcome:
     parts: Weighted | None = None
     # If the outputs are a surrogate's: rows of an output and the relative error of the probability beyond.
     tail_errors: Array = field(default_factory=lambda: np.empty((0, 2)))
-    quantile: Quantile | None = None  # if the threshold was sought, and not given
+    quantile: QuantileEstimate | None = None  # if the threshold was sought, and not given

@@ -1,13 +1,16 @@
-"""Subset simulation with levels chosen on the way, to reach failure points rather than to estimate."""
+"""Subset simulation with adaptive levels (Au and Beck, 2001), to reach rare points, not to estimate."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .arrays import Array, Rng
-from .chains import FIRST_STEP, Evaluate, walk
+from .batch import Calls, Draw
+from .chains import FIRST_STEP, walk
 from .weights import resample
+
+CHAIN_LENGTH = 5  # and so the ratio between the probabilities of two levels
+LOG_SMALLEST = np.log(1e-40)  # 13 standard deviations: no input law is known that far
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,32 +23,36 @@ class Population:
     log_probability: float  # of reaching the level
 
 
-def climb(
-    evaluate: Evaluate, dimension: int, size: int, length: int, rng: Rng, crossing: bool = False
-) -> Iterator[Population]:
-    """Yield populations at rising levels, each about `length` times rarer than the last.
+def subset_simulation(
+    dimension: int,
+    size: int,
+    rng: Rng,
+    log_floor: float = LOG_SMALLEST,
+    goal: float = 0.0,
+    differential: bool = False,
+) -> Calls[list[Population]]:
+    """Populations at rising levels, from the input law on.
 
-    It ends after level 0, or on a plateau that no point rises above. Where the margin creeps up for ever,
-    the caller decides when to stop.
+    It ends at the level `goal`, below a probability of ``exp(log_floor)``, or on a plateau.
     """
     points = rng.standard_normal((size, dimension))
-    population = Population(points, evaluate(points).margins, -np.inf, 0.0)
-    chains, step = max(size // length, 1), FIRST_STEP
-    yield population
-    while population.level < 0:
-        margins = population.margins
-        higher = np.sort(margins[margins > margins.min()])
-        if len(higher) == 0 and margins[0] < 0:
-            return
-        level = min(0.0, float(higher[-min(chains, len(higher))])) if len(higher) else 0.0
-        above = margins >= level
+    batch = yield Draw("search", points)
+    populations = [last := Population(points, batch.margins, -np.inf, 0.0)]
+    chains, step = max(size // CHAIN_LENGTH, 1), FIRST_STEP
+    while last.level < goal and last.log_probability >= log_floor:
+        higher = np.sort(last.margins[last.margins > last.margins.min()])
+        if len(higher) == 0 and last.margins[0] < goal:
+            break
+        level = min(goal, float(higher[-min(chains, len(higher))])) if len(higher) else goal
+        above = last.margins >= level
         seeds = resample(above.astype(float), chains, rng)
-        moved = walk(evaluate, population.points[seeds], level, length, step, rng, crossing)
+        moved = yield from walk(last.points[seeds], level, CHAIN_LENGTH, step, rng, differential)
         states, step = moved.states.ravel(), moved.step
-        population = Population(
-            np.concatenate([population.points[seeds], moved.moves.draw.points])[states],
-            np.concatenate([margins[seeds], moved.moves.margins])[states],
+        last = Population(
+            np.concatenate([last.points[seeds], moved.moves.draw.points])[states],
+            np.concatenate([last.margins[seeds], moved.moves.margins])[states],
             level,
-            population.log_probability + float(np.log(above.mean())),
+            last.log_probability + float(np.log(above.mean())),
         )
-        yield population
+        populations.append(last)
+    return populations

@@ -1,8 +1,6 @@
 """What an algorithm asks of a factory."""
 
-from typing import Any
-
-from ..core.engine.adaptation import Strategy
+from ..core.targets.probability import Probability
 
 
 class Factory:
@@ -13,12 +11,12 @@ class Factory:
     def _check_dimension(self, dimension: int) -> None:
         """Raise if this factory cannot serve the dimension."""
 
-    def _event_strategy(self, step_size: int | None, quantile_level: float | None) -> Strategy[Any]:
-        """The adaptation toward an event."""
+    def _event_target(self, step_size: int | None, quantile_level: float | None) -> Probability:
+        """The run for an event."""
         raise NotImplementedError
 
-    def _expectation_strategy(self, step_size: int | None, quantile_level: float | None) -> Strategy[Any]:
-        """The adaptation toward the input law weighted by a non-negative output."""
+    def _mean_target(self, step_size: int | None, quantile_level: float | None) -> Probability:
+        """The run for the mean of a non-negative output."""
         raise NotImplementedError
 
 

@@ -1,11 +1,7 @@
 """The default way of fitting the auxiliary law."""
 
-from typing import Any
-
-from ..core.engine.adaptation import Strategy
-from ..core.engine.state import Levelling
-from ..core.engine.strategy import LearnedSubspace
-from ..core.estimation.sampler import log_indicator, log_output
+from ..core.targets.mean import Mean
+from ..core.targets.probability import Probability
 from .factory import Factory
 
 
@@ -27,8 +23,8 @@ class LearnedSubspaceFactory(Factory):
     def __repr__(self) -> str:
         return f"LearnedSubspaceFactory(useGradient={self._use_gradient})"
 
-    def _event_strategy(self, step_size: int | None, quantile_level: float | None) -> Strategy[Any]:
-        return LearnedSubspace(Levelling(step_size, quantile_level), log_indicator)
+    def _event_target(self, step_size: int | None, quantile_level: float | None) -> Probability:
+        return Probability()
 
-    def _expectation_strategy(self, step_size: int | None, quantile_level: float | None) -> Strategy[Any]:
-        return LearnedSubspace(Levelling(step_size, quantile_level), log_output)
+    def _mean_target(self, step_size: int | None, quantile_level: float | None) -> Probability:
+        return Mean()

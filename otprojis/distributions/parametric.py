@@ -6,11 +6,13 @@ import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array
-from ..core.engine.adaptation import Strategy
 from ..core.laws import projection
 from ..core.laws.law import Law
 from ..core.laws.radial import RadialLaw
 from ..core.published.cross_entropy import FIT_SIZE, KEPT_SHARE, STEP_SIZE, CrossEntropy, WeightedCrossEntropy
+from ..core.published.target import Published
+from ..core.targets.mean import Mean
+from ..core.targets.probability import Probability
 from .arguments import as_count, as_directions, as_sample, as_weights, check_matrix_fits
 from .faces import as_distribution
 from .factory import Factory
@@ -51,13 +53,13 @@ class ParametricFactory(Factory):
         """The law that the next points come from, while those of an expectation are too few to fit."""
         return self._fit(points, weights)
 
-    def _event_strategy(self, step_size: int | None, quantile_level: float | None) -> Strategy[Any]:
-        return CrossEntropy(self._fit, quantile_level or KEPT_SHARE, step_size or STEP_SIZE)
+    def _event_target(self, step_size: int | None, quantile_level: float | None) -> Probability:
+        return Published(CrossEntropy(self._fit, quantile_level or KEPT_SHARE, step_size or STEP_SIZE))
 
-    def _expectation_strategy(self, step_size: int | None, quantile_level: float | None) -> Strategy[Any]:
+    def _mean_target(self, step_size: int | None, quantile_level: float | None) -> Probability:
         step_size = step_size or STEP_SIZE
         fit_size = max(2, round(quantile_level * step_size)) if quantile_level else FIT_SIZE
-        return WeightedCrossEntropy(self._fit, self._explore, fit_size, step_size)
+        return Published(WeightedCrossEntropy(self._fit, self._explore, fit_size, step_size), Mean())
 
 
 class ProjectedNormalFactory(ParametricFactory):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Indices
-from ..core.batch import Stopped
+from .errors import Stopped
 from .events.functions import is_parallel, takes_samples
 from .gradients import AnalyticGradient
 from .limit_state import LimitState

@@ -1,9 +1,11 @@
 """Whether the model fails in a way that no policy for failed runs can make up for."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.batch import Batch, Draw, Model
+from ..core.batch import Batch, Draw
 from ..core.laws.gaussian import is_standard
 
 # The points of a run go where the event is, and so may the crashes. The input law is therefore drawn from
@@ -34,18 +36,19 @@ class Crashes:
         if self._first is None and batch.crashed.any():
             self._first = batch.draw.points[batch.crashed.argmax()]
 
-    def survey(self, model: Model, seed: int) -> None:
+    def survey(self, evaluate: Callable[[Draw], Batch], remaining: int, seed: int) -> None:
         """Once, after the first crash. A run that has none pays nothing."""
         if self._surveyed or self._first is None:
             return
         self._surveyed, rng = True, np.random.default_rng([seed, len(_STEPS)])
-        if self._are_failures and model.remaining_calls >= _NEIGHBOURS:
-            nearby = self._first + _JITTER * rng.standard_normal((_NEIGHBOURS, model.dimension))
-            self._scattered = not model.evaluate(Draw("search", nearby)).crashed.any()
+        if self._are_failures and remaining >= _NEIGHBOURS:
+            nearby = self._first + _JITTER * rng.standard_normal((_NEIGHBOURS, len(self._first)))
+            self._scattered = not evaluate(Draw("search", nearby)).crashed.any()
+            remaining -= _NEIGHBOURS
         for size in _STEPS:
-            if size > model.remaining_calls:
+            if (remaining := remaining - size) < 0:
                 return
-            batch = model.evaluate(Draw("search", rng.standard_normal((size, model.dimension))))
+            batch = evaluate(Draw("search", rng.standard_normal((size, len(self._first)))))
             self._ordinary += batch.crashed.sum(), size
             crashed, runs = self._ordinary
             if abs(2 * crashed - runs) > _CLEAR * np.sqrt(runs):

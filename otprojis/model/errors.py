@@ -27,6 +27,10 @@ class CheckpointError(RuntimeError):
     """A checkpoint is from another study or a newer version, damaged, or in use. It was left as it is."""
 
 
+class Stopped(Exception):
+    """The run must end now. The message is the cause, as in "the time limit was reached"."""
+
+
 class OutputError(Exception):
     """The model ran to its end, and OpenTURNS could not convert what it returned."""
 

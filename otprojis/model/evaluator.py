@@ -1,8 +1,7 @@
-"""The user's model as the mathematics sees it, for one run."""
+"""The user's model for one run: it answers requests within the limits, from the checkpoint if it can."""
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,17 +9,20 @@ import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array, Indices
-from ..core.batch import Batch, Draw, Recorded, Stopped
+from ..core.batch import Batch, Draw, Gradients
+from ..core.engine.problem import Problem
+from ..core.estimation.stopping import StoppingRule
 from ..core.logic import Logic
 from .caller import Caller, Limits
 from .crashes import Crashes
-from .errors import CheckpointError, failed_run, is_fatal
+from .errors import CheckpointError, Stopped, failed_run, is_fatal
 from .gradients import AnalyticGradient, differences
+from .initial import verified
 from .interrupts import interruptible, note_interrupt
 from .limit_state import LimitState
 from .margins import Margins
 from .record.kept import KeptSample
-from .record.ledger import Entry, FileLedger, Ledger, Reader
+from .record.ledger import Entry, FileLedger, Ledger
 from .running.chunks import Chunk
 from .running.dispatch import Meter
 from .running.executors import check_executor
@@ -32,7 +34,7 @@ FAILED_RUN_POLICIES = ("raise", "failure", "safe")
 
 
 class Evaluator:
-    """A `core.batch.Model`, to be used as a context manager: entering opens the checkpoint and sets `seed`.
+    """A context manager: entering opens the checkpoint and sets `seed`.
 
     The counts include what a checkpoint answered, so a resumed run reports what an unbroken one would.
     """
@@ -66,7 +68,7 @@ class Evaluator:
         self._watched = max_seconds is not None or stop_callback is not None
         self._adopt(limit_state)
         self._on_progress = on_progress or (lambda: None)
-        self._ledger = Ledger(int(ot.RandomGenerator.IntegerGenerate(1, 2**31)[0]))
+        self.ledger = Ledger(int(ot.RandomGenerator.IntegerGenerate(1, 2**31)[0]))
         self.gradient_calls = self.crashed_calls = self.rounds = 0
 
     def _adopt(self, state: LimitState) -> None:
@@ -81,7 +83,7 @@ class Evaluator:
         with ExitStack() as on_error:
             on_error.push(self)
             if self._checkpoint is not None:
-                self._ledger = ledger = self._open(Path(self._checkpoint))
+                self.ledger = ledger = self._open(Path(self._checkpoint))
                 verify(ledger, self._state, self._caller)
             on_error.pop_all()
         return self
@@ -102,12 +104,12 @@ class Evaluator:
         return ledger
 
     def __exit__(self, *exception: object) -> None:
-        self._ledger.close()
+        self.ledger.close()
         self._caller.close()
 
     @property
     def seed(self) -> int:
-        return self._ledger.seed
+        return self.ledger.seed
 
     @property
     def limit_state(self) -> LimitState:
@@ -131,9 +133,21 @@ class Evaluator:
         """In points, each of which may take several calls."""
         return self._limits.remaining_calls // self._state.calls_per_point
 
-    def survey_crashes(self) -> None:
-        """To call between steps: once a run has failed, a few calls tell whether most ordinary ones do."""
-        self._crashes.survey(self, self.seed)
+    def problem(
+        self, rule: StoppingRule, step_size: int | None = None, quantile_level: float | None = None
+    ) -> Problem:
+        budget, remaining = self.remaining_calls, lambda: self.remaining_calls
+        return Problem(
+            self.dimension, self.logic, self.outputs_at, rule, budget, remaining, step_size, quantile_level
+        )
+
+    def answer(self, request: Draw | Gradients) -> Batch | Array | None:
+        """Or raise `Stopped`."""
+        if isinstance(request, Gradients):
+            return self.gradients(request.points)
+        batch = self.evaluate(request)
+        self._crashes.survey(self.evaluate, self.remaining_calls, self.seed)
+        return batch
 
     @property
     def crash_rate(self) -> float:
@@ -161,31 +175,26 @@ class Evaluator:
         return self._margins.outputs_at(margins)
 
     def given(self) -> Batch | None:
+        """The user's own evaluations, unless the model gives other values at some of their points."""
         if self._initial is None:
             return None
-        return self._margins.batch(Draw("probe", self._initial[0]), self._initial[1])[0]
+        batch = self._margins.batch(Draw("probe", self._initial[0]), self._initial[1])[0]
+        if (kept := verified(batch, self.evaluate, np.random.default_rng(self.seed))) is None:
+            self._margins = Margins(self._state, self._policy)  # which took the components' units from them
+        return kept
 
-    def discard_given(self) -> None:
-        self._margins = Margins(self._state, self._policy)
-
-    def inherited(self) -> tuple[Recorded, list[Recorded]]:
-        lessons, rounds = self._ledger.take_legacy(len(self._state.pipeline.outputs))
-        return partial(self._inherit, lessons), [partial(self._inherit, read) for read in rounds]
-
-    def _inherit(self, read: Reader) -> list[Batch]:
-        """Of a batch that was cut short, the finished points follow no law: they may be the quick ones."""
-        batches = []
-        for entry in read():
-            self._keep(entry)
-            if (known := entry.known).any():
-                draw = entry.draw if known.all() else Draw("search", entry.draw.points[known])
-                self._limits.calls += self._state.calls_per_point * int(known.sum())
-                batches.append(self._received(draw, entry.values[known])[0])
-        return batches
+    def replay(self, entry: Entry) -> Batch:
+        """A recorded batch. If it was cut short it follows no law: the quick points end first."""
+        self._keep(entry)
+        known = entry.known
+        self._limits.calls += self._state.calls_per_point * int(known.sum())
+        return self._received(
+            entry.draw if known.all() else Draw("search", entry.draw.points[known]), entry.values[known]
+        )[0]
 
     def _evaluate(self, draw: Draw) -> tuple[Batch, Indices]:
         strict = self._raises and not draw.is_remote
-        entry = self._ledger.find(draw.stage, draw, len(self._state.pipeline.outputs))
+        entry = self.ledger.find(draw.stage, draw, len(self._state.pipeline.outputs))
         if strict:  # the model may have been mended since
             entry.known[np.isnan(entry.values).any(axis=1)] = False
         self._keep(entry)
@@ -215,14 +224,14 @@ class Evaluator:
     def _complete(self, kind: str, entry: Entry, rows: Array, meter: Meter, strict: bool) -> None:
         """Compute and record the unknown values. If `strict`, a failure raises once the others are kept."""
         job = "gradients" if kind == "gradient" else "values"
-        entry, failure = self._ledger.begin(kind, entry), None
+        entry, failure = self.ledger.begin(kind, entry), None
         try:
             with closing(self._caller.run(job, rows, np.flatnonzero(~entry.known), meter, strict)) as chunks:
                 for indices, chunk in chunks:
                     failed = np.isnan(chunk.values).any(axis=1)
                     fatal = job == "values" and any(map(is_fatal, chunk.errors.values()))
                     kept = ~failed if strict or fatal else np.ones_like(failed)
-                    self._ledger.note(entry, indices[kept], *self._split(job, chunk.values[kept]))
+                    self.ledger.note(entry, indices[kept], *self._split(job, chunk.values[kept]))
                     if not kept.all():
                         failure = failure or self._failure(rows[indices], chunk)
                     if fatal:
@@ -250,7 +259,7 @@ class Evaluator:
         cost = gradient.calls
         if cost * len(points) > self._limits.remaining_calls:
             return None
-        entry = self._ledger.find("gradient", Draw("search", points), self.dimension)
+        entry = self.ledger.find("gradient", Draw("search", points), self.dimension)
         self._limits.calls += cost * int(entry.known.sum())
         rows = np.column_stack([self._state.transform.to_physical(points), self._parts_at(points)])
         if not entry.known.all():

@@ -11,7 +11,8 @@ from typing import IO, Any
 import numpy as np
 
 from ..core.laws.storage import law_from_arrays, law_to_arrays
-from ..core.outcome import Evidence, Outcome, Quantile, Weighted
+from ..core.outcome import Evidence, Outcome, QuantileEstimate
+from ..core.weighted import Weighted
 from ..model.limit_state import Threshold
 from .design_record import DesignRecord
 from .inputs import SavedInputs
@@ -159,7 +160,9 @@ def _record(header: dict[str, Any], arrays: Any) -> Record | DesignRecord:
         warnings=tuple(header["warnings"]),
         law=law,
         witnesses=header.get("witnesses"),
-        quantile=Quantile(**{key: value[()] for key, value in quantile.items()}) if quantile else None,
+        quantile=QuantileEstimate(**{key: value[()] for key, value in quantile.items()})
+        if quantile
+        else None,
         evidence=Evidence(**evidence) if (evidence := starting("evidence.")) else None,
         **fields,
     )

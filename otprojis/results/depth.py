@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.analysis.sums import shares
 from ..core.outcome import Outcome
+from ..core.weighted import shares
 from ..model.inputs.transform import InputTransform
 from . import text
 

@@ -5,8 +5,8 @@ from numbers import Integral
 import numpy as np
 import openturns as ot
 
-from ..core.analysis.sums import shares
 from ..core.arrays import Array
+from ..core.weighted import shares
 from . import drawing
 from .drawing import ACCENT, GREY, INK, MAIN, PALETTE
 from .intervals import normal_interval

@@ -9,7 +9,7 @@ import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array, Mask
-from ..core.outcome import Weighted
+from ..core.weighted import Weighted
 from ..model.inputs.patience import notice_if_slow
 from ..model.inputs.recipes import Recipe, rebuilt, recipe_of
 from ..model.inputs.transform import InputTransform

@@ -3,8 +3,8 @@
 import numpy as np
 import openturns as ot
 
-from ..core.analysis.sums import group_weights, select, shares, total_and_variance
 from ..core.arrays import Array, Indices
+from ..core.weighted import group_weights, select, shares, total_and_variance
 from .record import Record
 
 # Inputs named as leading a mode: a list one can read, without those a tenth as important as the first.

@@ -7,7 +7,8 @@ import openturns as ot
 
 from ..core.analysis.parts import part_shares
 from ..core.arrays import Array
-from ..core.outcome import Outcome, Weighted
+from ..core.outcome import Outcome
+from ..core.weighted import Weighted
 from ..model.limit_state import LimitState
 from . import drawing
 from .intervals import normal_interval

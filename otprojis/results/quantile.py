@@ -5,7 +5,7 @@ import warnings
 
 import openturns as ot
 
-from ..core.outcome import Quantile
+from ..core.outcome import QuantileEstimate
 from ..core.targets.quantile.superquantile import HEAVY_SHAPE, MEANLESS_SHAPE
 from . import text
 from .absent import absent_output, event_on
@@ -91,7 +91,7 @@ class QuantileResult(RunResult, ot.SimulationResult):
         )
 
     @property
-    def _quantile(self) -> Quantile:
+    def _quantile(self) -> QuantileEstimate:
         assert self._record.outcome.quantile is not None
         return self._record.outcome.quantile
 

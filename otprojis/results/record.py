@@ -7,10 +7,10 @@ import numpy as np
 
 from ..core.analysis import influence
 from ..core.analysis.modes import label_modes
-from ..core.analysis.sums import select, shares
 from ..core.analysis.tail import Tail, tail_curve
 from ..core.arrays import Array, Indices
-from ..core.outcome import Outcome, Weighted
+from ..core.outcome import Outcome
+from ..core.weighted import Weighted, select, shares
 from ..model.limit_state import LimitState, Threshold
 from .depth import depth_warnings
 from .inputs import LiveInputs, SavedInputs

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..core.analysis.blind_spots import Survey, seen_share, strays
+from ..core.analysis.influence import spectrum_of
 from ..core.analysis.reweighting import reestimate, reweighted
-from ..core.analysis.sums import group_weights, select, shares
 from ..core.arrays import Array
-from ..core.engine.conclusion import spectrum_of
 from ..core.estimation.verdict import MIN_EFFECTIVE_SIZE, tail_shape
 from ..core.outcome import Evidence, Outcome
+from ..core.weighted import group_weights, select, shares
 from ..model.inputs.change import LawChange
 from ..model.inputs.transform import InputTransform
 from . import text

@@ -13,9 +13,8 @@ import numpy as np
 import openturns as ot
 from scipy import special
 
-from ..core.analysis.sums import group_weights, total_and_variance
 from ..core.arrays import Array
-from ..core.outcome import Weighted
+from ..core.weighted import Weighted, group_weights, total_and_variance
 from ..model.inputs.classes import class_name, unwrapped
 from ..model.inputs.layout import variable_of
 from ..model.inputs.variables.families import FAMILIES

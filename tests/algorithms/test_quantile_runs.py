@@ -13,7 +13,7 @@ from runs import Model, plane, quantile_of, solve
 from scipy import stats
 
 import otprojis
-from otprojis.core.targets.quantile import strategy
+from otprojis.core.targets.quantile import target
 
 QUANTILE = stats.norm.isf(1e-5)
 OUTPUT = ot.CompositeRandomVector(
@@ -151,12 +151,12 @@ def test_failed_runs_count_as_the_policy_says():
 
 @pytest.mark.parametrize("error", [-0.8, -0.1, 0.1, 0.8])
 def test_the_estimation_stage_makes_up_for_a_wrong_aim(error, monkeypatch):
-    def misaimed(planned, model, rng):
+    def misaimed(planned, rng):
         threshold = QUANTILE + error
-        return None if planned.threshold == threshold else strategy.Aim(threshold, np.inf)
+        return None if planned.target.threshold == threshold else target.Aim(threshold, np.inf)
 
-    monkeypatch.setattr(strategy, "_fine_aim", misaimed)
-    monkeypatch.setattr(strategy, "_ROUGH_CHANGE", np.inf)
+    monkeypatch.setattr(target, "_fine_aim", misaimed)
+    monkeypatch.setattr(target, "_ROUGH_CHANGE", np.inf)
     assert_near(quantile_of(OUTPUT, 1e-5, True, MaximumCallsNumber=2000))
 
 

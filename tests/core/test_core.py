@@ -1,25 +1,22 @@
 """The mathematics of the default, on arrays."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from on_arrays import PLANE, TRUTH, ArrayModel, assert_calibrated, drawn, rows, tallied
+from on_arrays import PLANE, TRUTH, ArrayModel, assert_calibrated, drawn, estimated, rows
 from scipy import special, stats
 
-from otprojis.algorithms.stages import Stages
-from otprojis.core.engine.adaptation import Strategy
+from otprojis.core.batch import drive
 from otprojis.core.estimation.cost import observed_variance
-from otprojis.core.estimation.sampler import PlainSampler, log_indicator
-from otprojis.core.estimation.splitting import SubsetSampler
-from otprojis.core.estimation.stopping import StoppingRule
+from otprojis.core.estimation.sampler import PlainSampler
+from otprojis.core.estimation.subset import SubsetSampler
 from otprojis.core.estimation.verdict import diagnose, tail_shape
 from otprojis.core.history import History
 from otprojis.core.laws.gaussian import ProjectedGaussian
 from otprojis.core.laws.mixture import Mixture, SubspaceMixture
 from otprojis.core.laws.reduction import lift, reduce
+from otprojis.core.published.target import Published
 from otprojis.core.weights import effective_size, resample, tempered
 
 quick = settings(max_examples=25, deadline=None, derandomize=True)
@@ -78,7 +75,7 @@ def test_splitting_is_honest(calls, batches):
     rng = np.random.default_rng(0)
     sampler = SubsetSampler.along(drawn(PLANE, [shifted(0), shifted(2)], 500, rng))
     assert len(sampler.levels) == 3
-    assert_calibrated([tallied(sampler, calls, rng, batches) for _ in range(150)])
+    assert_calibrated([estimated(sampler, calls, rng, batches) for _ in range(150)])
 
 
 def test_cost_of_a_shift_matches_its_closed_form():
@@ -99,44 +96,16 @@ def test_tail_shape_of_a_pareto_law(shape):
 
 def test_verdict():
     rng, none = np.random.default_rng(0), History.empty(4)
-    good, far = (tallied(PlainSampler(shifted(distance)), 1000, rng) for distance in (3, 6.5))
-    assert diagnose(good, none, log_indicator) == []
-    assert "effective sample size" in diagnose(far, none, log_indicator)[0]
+    good, far = (estimated(PlainSampler(shifted(distance)), 1000, rng) for distance in (3, 6.5))
+    assert diagnose(good, none) == []
+    assert "effective sample size" in diagnose(far, none)[0]
     both_sides = ArrayModel(lambda u: np.abs(u[:, 0]) - 3, 4)
     history = drawn(both_sides, [shifted(3), shifted(-3)], 1000, rng)
-    assert "missed a region" in diagnose(good, history, log_indicator)[0]
-
-
-class Forgetful(Strategy):
-    """Seldom draws the second of two modes, until an estimation stage hands it a heavy weight."""
-
-    def advance(self, state, model, rng):
-        share = 0.5 if state.levels else 0.002
-        mixture = Mixture(np.log([1 - share, share]), np.array([[3.0], [-3.0]]), np.ones((2, 1, 1)))
-        return replace(state, law=SubspaceMixture.on(np.eye(1), mixture), finished=True)
-
-    def reopen(self, state, estimator, model):
-        return replace(state, finished=False, levels=(0.0,)) if estimator.largest_share > 0.15 else None
+    assert "missed a region" in diagnose(good, history)[0]
 
 
 def test_a_hopeless_estimate_does_not_ask_for_more_time():
-    class Astray(Strategy):
-        def advance(self, state, model, rng):
-            return replace(state, law=shifted(-3), finished=True)
-
-    model, rule = ArrayModel(lambda u: u[:, 0] - 3, 4), StoppingRule(0.05, 0, 10**7, 50, True)
-    stages = Stages(Astray(), log_indicator, rule, model, 0)
-    for _ in stages:
-        pass
-    assert stages.outcome().warnings[0].startswith("The run gave up")
-    assert stages.estimator.calls < 10**6
-
-
-def test_heavy_weight_restarts_the_estimate_with_a_new_law():
-    model, rule = ArrayModel(lambda u: np.abs(u[:, 0]) - 3, 1), StoppingRule(0.01, 0, 10**6, 50, True)
-    stages = Stages(Forgetful(), log_indicator, rule, model, 0)
-    for _ in stages:
-        pass
-    outcome = stages.outcome()
-    assert stages.state.levels == (0.0,)
-    assert abs(outcome.estimate - 2 * TRUTH) < 4 * outcome.variance**0.5
+    run = PLANE.run(Published(shifted(-3)))
+    drive(run.calls(), PLANE.evaluate)
+    assert run.answer().warnings[0].startswith("The run gave up")
+    assert run.state.estimation.estimator.calls < 10**6

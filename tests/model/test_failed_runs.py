@@ -14,8 +14,8 @@ import pytest
 from modelling import count, draw, evaluator, exceeds, output, spied
 
 from otprojis import DiagnosticWarning, ModelEvaluationError, ProjectedCrossEntropy
-from otprojis.core.batch import Stopped
-from otprojis.core.estimation.sampler import log_output
+from otprojis.core.targets.mean import Mean
+from otprojis.model.errors import Stopped
 from otprojis.model.evaluator import Evaluator
 from otprojis.model.limit_state import LimitState
 from otprojis.model.running.pacing import SamplePace, TimedPace
@@ -203,7 +203,7 @@ def test_a_model_that_fails_only_in_the_event_is_not_blamed():
 def test_a_failed_run_adds_nothing_to_a_mean():
     state = LimitState.from_vector(output(spied(lambda x: abs(undefined(x)))[0]))
     with Evaluator(state, max_calls=999, failed_run_policy="safe") as model:
-        assert (log_output(model.evaluate(DRAW).margins)[BAD] == -np.inf).all()
+        assert (Mean().log_integrand(model.evaluate(DRAW).margins)[BAD] == -np.inf).all()
     with pytest.raises(ValueError, match="no meaning for a mean"):
         Evaluator(state, max_calls=999, failed_run_policy="failure")
 

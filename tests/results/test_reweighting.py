@@ -14,7 +14,8 @@ from scipy import stats
 
 import otprojis
 from otprojis.core.analysis.reweighting import reestimate
-from otprojis.core.outcome import Evidence, Weighted
+from otprojis.core.outcome import Evidence
+from otprojis.core.weighted import Weighted
 from otprojis.model.inputs.change import LawChange
 from otprojis.model.inputs.recipes import rebuilt, recipe_of
 from otprojis.model.inputs.transform import InputTransform

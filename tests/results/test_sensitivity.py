@@ -8,7 +8,7 @@ from sampled import event_of, sampled_result, unit
 from scipy.stats import binom, norm
 
 import otprojis
-from otprojis.core.outcome import Weighted
+from otprojis.core.weighted import Weighted
 from otprojis.results import sensitivity
 
 MIXTURE = ot.Mixture([ot.Normal(0, 1), ot.Normal(0.1, 1)])

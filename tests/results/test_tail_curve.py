@@ -9,7 +9,7 @@ from sampled import altered, event_of, sampled_result
 from scipy.stats import gumbel_r, norm
 
 from otprojis.core.analysis.tail import PIER_ERROR, tail_curve
-from otprojis.core.outcome import Weighted
+from otprojis.core.weighted import Weighted
 
 SIZE = 10_000
 

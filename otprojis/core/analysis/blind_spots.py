@@ -12,9 +12,9 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array, Mask, Rng, squared_norms
-from ..outcome import Evidence, Weighted
+from ..outcome import Evidence
+from ..weighted import Weighted, shares
 from ..weights import resample
-from .sums import shares
 
 _MATTERS = 0.25  # of the new probability: a few standard errors of a trusted result
 # Of the old probability, a mode that the run would have met: with its sample, and with its probes.

@@ -10,8 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..laws.projection import departure
-from ..outcome import Weighted
-from .sums import group_weights, shares
+from ..weighted import Weighted, group_weights, shares
 
 # Directions of large variance searched for outside the learnt ones, and the passes made to find them.
 SEARCHED_DIRECTIONS = 16
@@ -149,3 +148,11 @@ def _other_variances(points: Array, weights: Array, directions: Array, noise: fl
     pooled = squares.sum() / room.sum()
     departures = np.divide(squares, room, out=np.full(len(room), pooled), where=room > 1e-9) - pooled
     return pooled + _denoise(departures, np.sqrt(2) * noise * pooled)
+
+
+def spectrum_of(failures: Weighted, directions: Array) -> Array:
+    """The variance of the failure points along each direction."""
+    if len(failures.log_weights) == 0:
+        return np.ones(len(directions))
+    weights, along = shares(failures), failures.values @ directions.T
+    return weights @ (along - weights @ along) ** 2

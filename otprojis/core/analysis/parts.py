@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..outcome import Weighted
-from .sums import group_weights, shares
+from ..weighted import Weighted, group_weights, shares
 
 _CHUNK_VALUES = 4_000_000
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..outcome import Outcome, Weighted
+from ..outcome import Outcome
+from ..weighted import Weighted, group_weights, select, shares
 from ..weights import effective_size, log_sum
-from .sums import group_weights, select, shares
 
 
 def reestimate(outcome: Outcome, log_ratios: Array, log_check_ratios: Array) -> tuple[float, float, float]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, Indices, Mask
-from ..outcome import Weighted
+from ..survival import Survival
+from ..weighted import Weighted
 from .bridge import bridge
 
 # Beyond this coefficient of variation, about a dozen effective points, the error bar itself is unreliable.
@@ -63,14 +64,14 @@ def tail_curve(outputs: Weighted, anchor: float, errors: Array | None = None) ->
 
 def _empirical(outputs: Weighted) -> Tail:
     """One step between each two distinct outputs, whatever its error."""
-    order = np.argsort(-outputs.values, kind="stable")
-    values, weights = outputs.values[order], np.exp(outputs.log_weights[order])
+    curve = Survival(outputs.values)
+    order, ends = curve.order, curve.ends[1:]
+    weights = np.exp(outputs.log_weights[order])
     totals = np.cumsum(weights)
     squares = np.cumsum(weights * (2 * _running_sums(weights, outputs.groups[order]) - weights))
     variances = np.maximum(squares - totals**2 / max(outputs.group_count, 1), 0)
     variances = np.append(variances, np.full(POINTS_BELOW, np.inf))[POINTS_BELOW:]
-    ends = np.flatnonzero(values[:-1] > values[1:])[::-1]  # the last point above each step, lowest step first
-    return Tail(np.unique(values), np.minimum(totals[ends], 1), variances[ends], np.zeros(len(ends), bool))
+    return Tail(curve.levels, np.minimum(totals[ends], 1), variances[ends], np.zeros(len(ends), bool))
 
 
 def _within(tail: Tail, error: float) -> Mask:

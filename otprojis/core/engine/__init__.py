@@ -1,1 +1,1 @@
-"""The default adaptation: steps that teach a surrogate until its estimate is cheap to check."""
+"""The loop of a run, its state, the policy that picks each step, and the steps."""

@@ -1,112 +1,113 @@
-"""Choosing how the estimate would be made now, and foreseeing its cost."""
+"""Choosing how the estimate would be made now, and predicting its cost."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Rng
-from ..estimation.checks import SHARES, CandidatePool, CheckSampler
+from ..acquisition.acquisition import FOR_CHECKS, Acquisition
+from ..arrays import Rng
+from ..classifier import Classifier
+from ..estimation.checks import CheckSampler, Option, log_terms_at
 from ..estimation.cost import Cost, observed_variance
+from ..laws.gaussian import ProjectedGaussian
 from ..laws.law import Law
-from ..laws.mixture import SubspaceMixture
 from ..proposals.half_spaces import HalfSpaces
 from ..proposals.nested import Nested
-from ..proposals.projected import Projected
-from ..proposals.proposal import Proposal
-from ..proposals.simulation import populations
+from ..proposals.projected import Projected, populations
+from ..proposals.proposal import CandidatePool, Proposal
 from ..proposals.tilted import CENTRES, Tilted
-from ..surrogates.surrogate import Surrogate
-from .auxiliary import event_law
-from .state import EngineState, Forecast
+from ..subset import LOG_SMALLEST
+from . import refinement
+from .auxiliary import auxiliary_law
+from .levels import lead_nowhere
+from .sampling import has_design, is_known
+from .state import Forecast, Plan, State
 
-LOG_SMALLEST = np.log(1e-40)  # 13 standard deviations: no input law is known that far
-
-
-def plan(state: EngineState, rng: Rng) -> EngineState:
-    """Take the cheapest of: checks of the surrogate, shared in a few ways; and plain draws from a law."""
-    proposal, law = _source(state, state.guide, rng) if state.guide else (None, None)
-    options: list[CheckSampler | SubspaceMixture] = []
-    if proposal is not None and state.guide is not None:
-        trial = CandidatePool.of(proposal, state.guide, proposal.sizes[0], rng)
-        if trial.log_probability > LOG_SMALLEST:
-            options += [
-                CheckSampler(proposal, state.guide, trial, shares, state.dimension) for shares in SHARES
-            ]
-    if state.reached and (law is not None or not options or state.search.anchors):
-        options.append(law := law or event_law(state, None, rng))
-    if not options:
-        return replace(state, misled=True, forecasts=(), sampler=None)
-    prices = _prices(state, options)
-    best = int(np.argmin([cost.calls(state.goal.error) for cost in prices]))
-    checker = chosen if isinstance(chosen := options[best], CheckSampler) else None
-    log_mass = checker.trial.log_probability if checker else state.log_observed
-    forecasts = (*state.forecasts, Forecast(log_mass, prices[best], state.evidence))
-    return replace(state, law=law or state.law, sampler=checker, cost=prices[best], forecasts=forecasts)
+_LEVELS_COST = 1500  # about the calls that Markov chains take to reach a rare event
 
 
-def log_surprises(drawn: CheckSampler | Law, points: Array) -> Array:
-    """What a failure at each of these points would add to a trial."""
-    return _log_surprises([drawn], points)[0]
+def replan(state: State, rng: Rng) -> State:
+    """With a plan for the present surrogate; or with none, if levels must come first."""
+    if state.search.mode_points and not state.reached and lead_nowhere(state) and not may_lead(state):
+        state = replace(state, levels=replace(state.levels, margins=(*state.levels.margins, 0.0)))
+    if not (state.reached or may_lead(state)):
+        return replace(state, plan=None)
+    state = replace(state, plan=_cheapest(state, rng))
+    if state.plan is None or _is_misled(state):
+        return replace(state, plan=None, levels=replace(state.levels, required=True))
+    return state
 
 
-def _source(
-    state: EngineState, surrogate: Surrogate, rng: Rng
-) -> tuple[Proposal | None, SubspaceMixture | None]:
-    """The proposal that suits the surrogate, unless its event is out of reach; and its law, if it has one."""
-    if surrogate.directions is None:
-        if surrogate.fit.curves is not None:
-            return Tilted.of(surrogate.fit.curves(CENTRES)), None
-        if surrogate.fit.planes is None:
-            return Nested.toward(surrogate, state.dimension, LOG_SMALLEST, rng), None
-        return HalfSpaces.of(*surrogate.edges()), None
-    dimension = min(len(surrogate.directions) + 1, state.dimension)
-    levels = populations(
-        surrogate,
-        dimension,
-        max(state.log_observed - 5, LOG_SMALLEST) if state.reached else LOG_SMALLEST,
-        rng,
-    )
+def may_lead(state: State) -> bool:
+    """Whether the surrogate may go straight to the limit state, with no levels."""
+    if (classifier := state.classifier) is None or state.problem.step_size or state.problem.quantile_level:
+        return False
+    if state.problem.remaining() < _LEVELS_COST and not classifier.uninformative:
+        return True  # there is no other way
+    whole = classifier.directions is None or classifier.surrogate.by_part
+    trusted = has_design(state) or is_known(state) or (whole and classifier.informative)
+    return trusted and not state.levels.required
+
+
+def proposal_for(state: State, classifier: Classifier, rng: Rng) -> tuple[Proposal | None, Law | None]:
+    """The one that suits the surrogate, unless its failure domain is out of reach; and its law, if any."""
+    if classifier.directions is None:
+        if classifier.surrogate.curves is not None and classifier.is_union:
+            return Tilted.of(classifier.curves(CENTRES)), None
+        if classifier.half_spaces is None:
+            return Nested.toward(classifier, state.dimension, rng), None
+        deviation = classifier.stretch * classifier.surrogate.deviations[0]
+        return HalfSpaces.of(*classifier.half_spaces, deviation), None
+    log_floor = max(state.log_observed - 5, LOG_SMALLEST) if state.reached else LOG_SMALLEST
+    levels = populations(classifier, log_floor, rng)
     if levels[-1].level < 0 and not state.reached:
         return None, None
-    law = event_law(state, levels[-1], rng)
-    return Projected.around(law.mixture, levels, surrogate.fit.most_candidates, rng), law
+    law = auxiliary_law(state, levels[-1], rng)
+    return Projected.around(law.mixture, levels, classifier.surrogate.most_candidates, rng), law
 
 
-def _prices(state: EngineState, options: list[CheckSampler | SubspaceMixture]) -> list[Cost]:
-    """The surrogate's own forecast, unless real failure points show that it is too low."""
-    plain, first = Cost(), options[0]
-    if (
-        isinstance(first, CheckSampler)
-        and first.trial.log_ratios is not None
-        and not first.surrogate.uninformative
-    ):
-        plain = Cost(first.trial.plain_variance)  # real points flatter the law that was fitted to them
-    prices = [option.cost if isinstance(option, CheckSampler) else plain for option in options]
+def _cheapest(state: State, rng: Rng) -> Plan | None:
+    """Of checks of the surrogate, shared in a few ways, and plain draws from a law."""
+    classifier = state.classifier
+    proposal, law = proposal_for(state, classifier, rng) if classifier else (None, None)
+    options: list[Option] = []
+    if proposal and classifier:
+        pool = CandidatePool.of(proposal, classifier, 0, rng)
+        if pool.log_probability > LOG_SMALLEST:
+            options += [CheckSampler(Acquisition(pool, shares, state.dimension)) for shares in FOR_CHECKS]
+    if state.reached and (law is not None or not options or state.search.mode_points):
+        options.append(law := law or auxiliary_law(state, None, rng))
+    if not options:
+        return None
+    costs = _costs(state, options)
+    best = int(np.argmin([cost.calls(state.planned_error) for cost in costs]))
+    checks = chosen if isinstance(chosen := options[best], CheckSampler) else None
+    forecast = Forecast(checks.pool.log_probability if checks else state.log_observed, costs[best])
+    law = law or ProjectedGaussian.standard(state.dimension)
+    return Plan(law, checks, (*state.forecasts, forecast), state.evaluations)
+
+
+def _costs(state: State, options: list[Option]) -> list[Cost]:
+    """As the surrogate predicts them, unless real failure points show that they are higher."""
+    plain, pool = Cost(), options[0].pool if isinstance(options[0], CheckSampler) else None
+    if pool and pool.predictions.log_ratios is not None and not pool.classifier.uninformative:
+        plain = Cost(pool.plain_variance)  # real points flatter the law that was fitted to them
+    costs = [option.cost if isinstance(option, CheckSampler) else plain for option in options]
     if not state.reached:
-        return prices
-    history, hit = state.history, state.log_terms > -np.inf
-    witnesses = [(history.points[hit], state.log_terms[hit], state.integrand(history.margins[hit]))]
-    if state.audit is not None and (count := len(state.audit)):
-        witnesses.append((state.audit, np.full(count, state.log_observed - np.log(count)), np.zeros(count)))
-    for points, log_shares, log_values in witnesses:
-        variances = [
-            observed_variance(log_shares, log_values + row) for row in _log_surprises(options, points)
-        ]
-        prices = [replace(p, variance=max(p.variance, v)) for p, v in zip(prices, variances, strict=True)]
-    return prices
+        return costs
+    history, hit, audit = state.history, state.log_terms > -np.inf, state.levels.audit
+    samples = [(history.points[hit], state.log_terms[hit], state.target.log_integrand(history.margins[hit]))]
+    if audit is not None and (count := len(audit)):
+        samples.append((audit, np.full(count, state.log_observed - np.log(count)), np.zeros(count)))
+    for points, log_shares, log_values in samples:
+        variances = [observed_variance(log_shares, log_values + row) for row in log_terms_at(options, points)]
+        costs = [replace(c, variance=max(c.variance, v)) for c, v in zip(costs, variances, strict=True)]
+    return costs
 
 
-def _log_surprises(options: Sequence[CheckSampler | Law], points: Array) -> list[Array]:
-    """The checkers among the options share their surrogate."""
-    if len(points) == 0:
-        return [np.empty(0)] * len(options)
-    rows, seen = [], None
-    for option in options:
-        if isinstance(option, CheckSampler):
-            seen = seen or option.look_at(points)
-            log_errors = np.log1p(1e-15 - np.exp(seen.log_chances))
-            rows.append(2 * log_errors - option.trial.log_density(option.shares, seen))
-        else:
-            rows.append(-option.log_ratio(points))
-    return rows
+def _is_misled(state: State) -> bool:
+    """Whether a plan that no level has confirmed has turned out too costly to be believed."""
+    if state.reached or state.problem.remaining() < _LEVELS_COST:
+        return False
+    stuck = not refinement.is_improving(state) or not refinement.is_worthwhile(state)
+    return stuck and state.cost.calls() > min(3 * state.spent + 500, refinement.AUDITED_COST)

@@ -1,140 +1,193 @@
-"""What the default adaptation knows."""
+"""The state of a run that estimates one integral, and what it asks of its target."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Rng
+from ..batch import Batch
 from ..chains import FIRST_STEP
+from ..classifier import Classifier
 from ..estimation.checks import CheckSampler
-from ..estimation.cost import Cost
-from ..estimation.sampler import Integrand, log_indicator
-from ..estimation.splitting import SubsetSampler
+from ..estimation.cost import NOMINAL_ERROR, Cost
+from ..estimation.estimator import Estimator
+from ..estimation.sampler import Sampler
+from ..estimation.subset import SubsetSampler
+from ..history import History
+from ..laws.law import Law
 from ..surrogates.selection import Selection
-from ..surrogates.surrogate import Surrogate
+from ..surrogates.training import TrainingSet
 from ..weights import log_sum, normalised, reliability_index
-from .adaptation import Adaptation
+from .problem import Problem
+from .run import Target
 
 USUAL_INDEX = 4.0  # stands for the reliability index until it is known
 
 
-@dataclass(frozen=True)
-class Levelling:
-    """None unless the user has set them. Either makes the run climb level by level."""
+class Integral(Target, Protocol):
+    """A target that the default policy serves. `targets/probability.py` documents each method."""
 
-    step_size: int | None = None
-    quantile_level: float | None = None
+    def log_integrand(self, margins: Array) -> Array: ...
+    def allowed_error(self, state: "State") -> float: ...
+    def training_set(self, state: "State", training: TrainingSet) -> TrainingSet: ...
+    def classifier(self, state: "State") -> Classifier | None: ...
+    def directions(self, state: "State", learned: Array, rng: Rng) -> Array: ...
+    def failure_margin(self, state: "State") -> float: ...
+    def with_next_level(self, state: "State") -> "State": ...
+    def monte_carlo_cost(self) -> Cost: ...
 
-    def __bool__(self) -> bool:
-        return bool(self.step_size or self.quantile_level)
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """The way from the input law to the failure domain, as in subset simulation."""
+
+    margins: tuple[float, ...] = ()  # of each level; 0 is the limit state
+    required: bool = False  # whether the surrogate may not go straight to the limit state
+    step: float = FIRST_STEP  # of the Markov chains
+    fallback: SubsetSampler | None = None  # None if it would miss a known mode
+    audit: Array | None = None  # failure points of an independent subset simulation
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """What an estimate would give and cost, as one step saw it."""
-
-    log_mass: float
+    log_probability: float
     cost: Cost
-    evidence: int  # how many real points it rests on
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How the estimate would be made now: by checks of the surrogate, or else by draws of the law."""
+
+    law: Law
+    checks: CheckSampler | None = None
+    forecasts: tuple[Forecast, ...] = ()  # of each plan since the last new mode, this one last
+    evaluations: int = 0  # that it knows of
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """The search for ways of failing that nothing leads to."""
+    """For failure modes that the surrogate and the levels do not lead to."""
 
     probes: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # rows of the history
-    dismissed: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # those that led to nothing
+    dismissed: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # those that led to no mode
     crashes: tuple[Array, ...] = ()  # probes at which the model did not run
-    anchors: tuple[Array, ...] = ()  # likely failure points that the search has found
+    mode_points: tuple[Array, ...] = ()  # likely failure points of the modes found
     reach: float | None = None  # the reliability index for which the probes were last completed
     descents: int = 0
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class EngineState(Adaptation):
-    integrand: Integrand
-    settings: Levelling
-    selection: Selection
-    gradients: tuple[Array, ...] | None = ()  # of unit length; None once the model has shown it has none
-    forecasts: tuple[Forecast, ...] = ()  # since the last surprise; the last is that of `law` and `sampler`
-    misled: bool = False  # the surrogate has failed to lead to the event by itself, so levels must
-    search: Search = Search()
-    chain_step: float = FIRST_STEP
-    splitting: SubsetSampler | None = None  # the fallback, unless it would miss a known mode
-    audit: Array | None = None  # its failure points
-    reopenings: int = 0
-    opened: bool = False  # whether it has taken in what was evaluated before the run
+@dataclass(frozen=True, eq=False)
+class Estimation:
+    sampler: Sampler
+    estimator: Estimator  # the one thing that a step changes in place
 
-    @property
-    def is_event(self) -> bool:
-        return self.integrand is log_indicator
+
+@dataclass(frozen=True, eq=False)
+class State:
+    problem: Problem
+    target: Integral
+    history: History  # every evaluation but those of the estimation
+    selection: Selection = Selection()
+    levels: Levels = Levels()
+    plan: Plan | None = None
+    search: Search = Search()
+    estimation: Estimation | None = None
+    restarts: int = 0  # estimations given up, whose points went to the history
+
+    def extended(self, batch: Batch) -> "State":
+        return replace(self, history=self.history.extend(batch))
 
     @property
     def dimension(self) -> int:
-        return self.law.dimension
+        return self.problem.dimension
 
     @property
     def spent(self) -> int:
         return len(self.history) - self.history.given
 
     @property
-    def evidence(self) -> int:
-        return len(self.history) + (0 if self.audit is None else 1 + len(self.audit))
+    def evaluations(self) -> int:
+        return len(self.history) + (0 if self.levels.audit is None else 1 + len(self.levels.audit))
 
     @property
     def reached(self) -> bool:
-        """Whether weighted real points show the event, and so can judge a way of estimating it."""
-        return bool(self.levels) and self.levels[-1] >= 0
+        """Whether weighted real points show the failure domain, and so can judge a plan."""
+        return bool(self.levels.margins) and self.levels.margins[-1] >= 0
 
     @property
-    def guide(self) -> Surrogate | None:
-        """The surrogate, if it predicts an event. An expectation's only gives directions."""
-        return self.selection.surrogate if self.is_event else None
+    def classifier(self) -> Classifier | None:
+        return self.target.classifier(self)
 
     @property
-    def accurate(self) -> bool:
-        return self.guide is not None and self.guide.accurate
+    def is_accurate(self) -> bool:
+        return self.classifier is not None and self.classifier.accurate
 
     @property
-    def is_foreknown(self) -> bool:
-        """Whether the surrogate is exact, or was taught by given points and agrees with the run's own."""
-        return self.guide is not None and (self.guide.exact or (self.history.given > 0 and self.accurate))
+    def checks(self) -> CheckSampler | None:
+        return self.plan.checks if self.plan else None
 
     @property
-    def checker(self) -> CheckSampler | None:
-        return self.sampler if isinstance(self.sampler, CheckSampler) else None
+    def forecasts(self) -> tuple[Forecast, ...]:
+        return self.plan.forecasts if self.plan else ()
 
     @property
-    def anchors(self) -> Array:
-        return np.reshape(self.search.anchors, (-1, self.dimension))
+    def cost(self) -> Cost:
+        """Predicted, of the planned estimate."""
+        return self.forecasts[-1].cost
+
+    @property
+    def planned_error(self) -> float:
+        """A looser target would not repay a poorer surrogate, whose errors could go unseen."""
+        return min(self.target.allowed_error(self) or NOMINAL_ERROR, NOMINAL_ERROR)
+
+    @property
+    def mode_points(self) -> Array:
+        return np.reshape(self.search.mode_points, (-1, self.dimension))
 
     @cached_property
     def log_terms(self) -> Array:
         """The part of each point of the history in the integral."""
-        return self.history.log_weights + self.integrand(self.history.margins)
+        return self.history.log_weights + self.target.log_integrand(self.history.margins)
 
     @cached_property
     def log_height(self) -> float:
-        """The usual log of the integrand at the points that make the integral: 0 for an event."""
+        """The usual log of the integrand at the points that make the integral: 0 for a probability."""
         hit = self.log_terms > -np.inf
-        return float(normalised(self.log_terms[hit]) @ self.integrand(self.history.margins[hit]))
+        return float(normalised(self.log_terms[hit]) @ self.target.log_integrand(self.history.margins[hit]))
 
     @property
     def log_observed(self) -> float:
-        """The log probability of the event by the history; for an expectation, of one as hard to sample."""
+        """The log probability by the history; for a mean, that of an event as hard to sample."""
         return float(log_sum(self.log_terms)) - self.log_height
 
     @property
-    def log_mass(self) -> float:
-        """The same, by the best evidence."""
-        return self.forecasts[-1].log_mass if self.forecasts else self.log_observed
+    def log_probability(self) -> float:
+        """The same, by the plan if there is one."""
+        return self.forecasts[-1].log_probability if self.forecasts else self.log_observed
+
+    @property
+    def estimate(self) -> float:
+        """Of the integral, by the best evidence so far."""
+        by_trials = self.estimation.estimator.estimate if self.estimation else 0.0
+        return by_trials or math.exp(self.log_probability + self.log_height)
 
     @property
     def index(self) -> float:
-        return reliability_index(self.log_mass) if self.log_mass > -np.inf else USUAL_INDEX
+        return reliability_index(self.log_probability) if self.log_probability > -np.inf else USUAL_INDEX
 
-    @property
-    def bar(self) -> float:
-        """The margin from which a point counts as failing; for an expectation, as one that matters."""
-        return 0.0 if self.is_event or self.log_observed == -np.inf else float(np.exp(self.log_height - 1))
+    def __str__(self) -> str:
+        """For the log."""
+        if self.estimation and (sums := self.estimation.estimator).count:
+            return f"{sums.calls} calls give {sums.estimate:.4g}, with an error of {sums.error:.3g}"
+        text = f"{self.spent} calls"
+        if best := self.selection.best:
+            text += f"; {best.surrogate.name} errs by {best.noise:.2g} ({best.error:.2g} overall)"
+        if self.forecasts:
+            way = type(self.checks.pool.proposal).__name__ if self.checks else "plain draws"
+            text += (
+                f"; {way}: about {math.exp(self.log_probability):.3g} for {self.cost.calls():.0f} calls at 5%"
+            )
+        return text

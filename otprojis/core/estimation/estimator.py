@@ -1,60 +1,61 @@
-"""The running totals of an estimation stage."""
+"""The estimator: running sums of trials, their variance, and the points behind them."""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array, Indices
 from ..batch import Batch
-from ..outcome import Weighted
+from ..weighted import Weighted, select
 from ..weights import log_sum
-from .cost import Cost
-from .sampler import Integrand, Trials
+from .cost import RULE_OF_THREE, Cost
+from .integrals import Integrator, Terms, covariance
+from .sampler import Trials
+
+Integrand = Callable[[Array], Array]  # the logarithm of what is integrated, from the margins
 
 # Coordinates kept for the study of the failure points (160 MB). Later trials leave only a few numbers each.
 _KEPT_COORDINATES = 20_000_000
-# A few checks easily miss the disagreements that the surrogate foresees. Its forecast counts as so many.
+# A few checks easily miss the disagreements that the surrogate predicts. Its forecast counts as so many.
 _FORECAST_WEIGHT = 100
-_UNFORESEEN = Cost()
 
 
 class Estimator:
-    """Sums of trials, in units of the first one that is not 0, so that their squares cannot underflow."""
+    """Sums are in units of the first trial that is not 0, so that their squares cannot underflow."""
 
-    def __init__(self, integrand: Integrand, dimension: int, foreseen: Cost = _UNFORESEEN) -> None:
-        self.foreseen = foreseen
-        self.count = 0
-        self.calls = 0
+    def __init__(self, integrand: Integrand, dimension: int, forecast: Cost) -> None:
+        self.integrand, self.forecast = integrand, forecast
+        self.count = self.calls = 0
         self.checks = 0  # the trials that corrected a surrogate
-        self.values_per_call = float(dimension)  # that a batch holds: coordinates and parts
+        self.values_per_call = float(dimension)  # that a batch holds: coordinates and components
         self.batches: list[Batch] = []  # the first ones, while they fit in memory
-        self._integrand = integrand
         self._log_unit: float | None = None
         self._sum = self._squares = self._largest = self._crashed = self._pool_variance = 0.0
-        self._believed = self._unseen = self._misplaced = 0.0  # sums over the checks
+        self._predicted = self._unseen = self._misplaced = 0.0  # sums over the checks
         self._terms: list[Array] = [np.empty(0)]
         self._costs = [np.empty(0)]
-        self._failures = [_nothing((0, dimension))]
+        self._failures = [_nothing(dimension)]
         self._failing_parts: list[Weighted] = []
-        self._failing_outputs = [_nothing((0,))]
+        self._outputs = [_nothing(2)]  # of every point, beside its margin
         self._kept_coordinates = 0
 
     def add(self, trials: Trials) -> None:
         batch, checks = trials.batch, trials.batch.draw.checks
-        log_terms = trials.log_weights + self._integrand(batch.margins)
-        hits = np.flatnonzero(log_terms > -np.inf)
-        if self._log_unit is None and (checks or len(hits)):
+        log_terms = trials.log_weights + self.integrand(batch.margins)
+        if self._log_unit is None and (checks or (log_terms > -np.inf).any()):
             self._log_unit = checks.log_probability if checks else float(log_terms.max())
         values = self._in_units(log_terms)
-        if checks is None:
-            self._pool_variance += _pool_variance(batch, values)
-        else:
-            carried = float(self._in_units(checks.log_probability))
+        if checks is not None:
+            predicted = float(self._in_units(checks.log_probability))
             values -= self._in_units(trials.log_weights) * checks.chances
             self._misplaced += float(np.abs(values).sum())
-            values += carried
-            self._pool_variance += checks.pool_variance * (trials.count * carried) ** 2
-            self._believed += trials.count * checks.variance * carried**2
-            self._unseen += trials.count * checks.unseen * carried
+            values += predicted
+            self._predicted += trials.count * checks.variance * predicted**2
+            self._unseen += trials.count * checks.unseen * predicted
             self.checks += trials.count
+        if trials.pool_deviation:
+            self._pool_variance += (trials.count * trials.pool_deviation / self._unit) ** 2
         terms: Array = np.bincount(trials.trial, values, minlength=trials.count).astype(float)
         self._sum += float(terms.sum())
         self._squares += float(terms @ terms)
@@ -62,7 +63,7 @@ class Estimator:
         self._crashed += np.exp(trials.log_weights[batch.crashed]).sum()
         self._terms.append(terms)
         self._costs.append(np.full(trials.count, trials.calls / trials.count))
-        self._keep(trials, hits, log_terms[hits])
+        self._keep(trials, log_terms)
         self.count += trials.count
         self.calls += trials.calls
 
@@ -72,22 +73,22 @@ class Estimator:
 
     @property
     def cost(self) -> Cost:
-        """Of a trial, as those so far show it; infinite until one is above 0."""
-        least = self.foreseen.least
+        """As the trials so far show it; infinite until one is above 0."""
+        least = self.forecast.least
         if self._sum <= 0 or self.count < 2:
             return Cost(np.inf, least=least)
         return Cost(float(self._variance(self._sum, self._squares, self.count)), self._unseen_size, least)
 
     @property
-    def relative_variance(self) -> float:
-        """The squared coefficient of variation of the estimate."""
-        return self.cost.error(self.count) ** 2
+    def error(self) -> float:
+        """The coefficient of variation of the estimate."""
+        return self.cost.error(self.count)
 
     @property
     def effective_size(self) -> float:
         """Of the trials; of checks, the number of failure points that would give the same error."""
         if self.checks:
-            return 1 / self.relative_variance
+            return 1 / self.error**2
         return self._sum**2 / self._squares if self._sum else 0.0
 
     @property
@@ -108,6 +109,17 @@ class Estimator:
         """The value of each trial, up to a common factor."""
         return np.concatenate(self._terms)
 
+    def integrator(self, sign: float, threshold: float) -> Integrator:
+        """For more integrals, of functions of ``sign * output``. The estimate is of reaching `threshold`."""
+        points = _concatenated(self._outputs)
+        weights = np.exp(points.log_weights) / self.count
+        shares = self.terms() * (self.estimate / self._sum)
+        unseen = (RULE_OF_THREE * self.estimate / self.effective_size) ** 2
+        if self.checks:
+            unseen = max((self.error * self.estimate) ** 2 - covariance(shares[:, None]).item(), 0.0)
+        trials = Terms(sign * points.values[:, 0], weights, points.groups, self.count)
+        return Integrator(trials, Terms.none(), threshold, shares, unseen)
+
     def convergence(self, block_size: int) -> Array:
         """Rows of calls, estimate and variance, one for each `block_size` calls."""
         if self.count == 0:
@@ -122,21 +134,24 @@ class Estimator:
 
     def failures(self) -> Weighted:
         """The points with a positive term, of the first trials if all would not fit in memory."""
-        return self._gather(self._failures)
+        return self._scaled(_concatenated(self._failures))
 
     def failing_parts(self) -> Weighted:
-        """Which parts fail at each of the `failures`. An event of one part has no column."""
-        return self._gather(self._failing_parts or [_nothing((0, 0))])
+        """Which components fail at each of the `failures`. An event of one has no column."""
+        return self._scaled(_concatenated(self._failing_parts or [_nothing(0)]))
+
+    def failing_outputs(self) -> Weighted:
+        points = _concatenated(self._outputs)
+        log_terms = points.log_weights + self.integrand(points.values[:, 1])
+        terms = replace(points, values=points.values[:, 0], log_weights=log_terms)
+        return self._scaled(select(terms, log_terms > -np.inf))
 
     def checked(self) -> tuple[Weighted, Array]:
         """The points of the kept `batches`, safe ones included, and their margins."""
         log_weights = np.concatenate([Trials.weigh(batch).log_weights for batch in self.batches])
-        points, count = np.vstack([batch.draw.points for batch in self.batches]), len(log_weights)
+        points = np.vstack([batch.draw.points for batch in self.batches])
         margins = np.concatenate([batch.margins for batch in self.batches])
-        return Weighted(points, log_weights - np.log(count), np.arange(count), count), margins
-
-    def failing_outputs(self) -> Weighted:
-        return self._gather(self._failing_outputs)
+        return Weighted.independent(points, log_weights - np.log(len(points))), margins
 
     @property
     def _unit(self) -> float:
@@ -145,7 +160,7 @@ class Estimator:
     @property
     def _unseen_size(self) -> float:
         if not self.checks or self._sum <= 0:
-            return self.foreseen.unseen
+            return self.forecast.unseen
         return self._unseen / self.checks * self.count / self._sum
 
     def _in_units(self, log_values: Array | float) -> Array:
@@ -156,42 +171,40 @@ class Estimator:
         """Of one trial, relative to their mean."""
         squared_means = np.square(np.divide(sums, counts))
         spread = np.maximum(squares - counts * squared_means, 0) / (counts - 1)
-        shortfall = np.maximum(self._believed / self.count - spread, 0)
+        shortfall = np.maximum(self._predicted / self.count - spread, 0)
         spread = spread + shortfall * _FORECAST_WEIGHT / (_FORECAST_WEIGHT + counts)
         return (spread + self._pool_variance / self.count) / squared_means
 
-    def _keep(self, trials: Trials, hits: Indices, log_terms: Array) -> None:
-        batch, groups = trials.batch, trials.trial[hits] + self.count
+    def _keep(self, trials: Trials, log_terms: Array) -> None:
+        batch, groups, hits = trials.batch, trials.trial + self.count, log_terms > -np.inf
         dimension = batch.draw.points.shape[1]
         parts = np.empty((len(batch.margins), 0)) if batch.parts is None else batch.parts
         self.values_per_call = (dimension + parts.shape[1]) * max(len(parts), 1) / trials.calls
-        self._failing_outputs.append(Weighted(batch.outputs[hits], log_terms, groups, trials.count))
+        outputs = np.column_stack([batch.outputs, batch.margins])
+        self._outputs.append(Weighted(outputs, trials.log_weights, groups, trials.count))
         if self._kept_coordinates < _KEPT_COORDINATES:
-            self._failures.append(Weighted(batch.draw.points[hits], log_terms, groups, trials.count))
-            self._failing_parts.append(Weighted(parts[hits] >= 0, log_terms, groups, trials.count))
-            self._kept_coordinates += len(hits) * (dimension + parts.shape[1] // 8)
+            self._failures.append(select(Weighted(batch.draw.points, log_terms, groups, trials.count), hits))
+            self._failing_parts.append(replace(self._failures[-1], values=parts[hits] >= 0))
+            self._kept_coordinates += hits.sum() * (dimension + parts.shape[1] // 8)
         if self.count * (dimension + parts.shape[1]) < _KEPT_COORDINATES:
             self.batches.append(batch)
 
-    def _gather(self, parts: list[Weighted]) -> Weighted:
-        log_weights = np.concatenate([part.log_weights for part in parts])
-        if self.estimate > 0:
-            log_weights += np.log(self.estimate) - log_sum(log_weights)
-        return Weighted(
-            np.concatenate([part.values for part in parts]),
-            log_weights,
-            np.concatenate([part.groups for part in parts]),
-            max(1, sum(part.group_count for part in parts)),
+    def _scaled(self, points: Weighted) -> Weighted:
+        """With weights that sum to the estimate."""
+        if self.estimate == 0:
+            return points
+        return replace(
+            points, log_weights=points.log_weights + np.log(self.estimate) - log_sum(points.log_weights)
         )
 
 
-def _nothing(shape: tuple[int, ...]) -> Weighted:
-    return Weighted(np.empty(shape), np.empty(0), np.empty(0, dtype=int), 0)
+def _nothing(width: int) -> Weighted:
+    return Weighted.independent(np.empty((0, width)), np.empty(0))
 
 
-def _pool_variance(batch: Batch, values: Array) -> float:
-    """What screening adds to the variance of a batch's sum: its candidates are a random sample too."""
-    draw = batch.draw
-    if draw.candidates is None or draw.log_chances is None:
-        return 0.0
-    return max(0.0, float(np.exp(draw.log_chances) @ values**2 - values.sum() ** 2 / draw.candidates))
+def _concatenated(sets: list[Weighted]) -> Weighted:
+    arrays = (
+        np.concatenate([getattr(s, name) for s in sets]) for name in ("values", "log_weights", "groups")
+    )
+    values, log_weights, groups = arrays
+    return Weighted(values, log_weights, groups, max(1, sum(each.group_count for each in sets)))

@@ -6,7 +6,6 @@ from ..arrays import Array
 from ..history import History
 from ..weights import effective_size, log_sum, normalised
 from .estimator import Estimator
-from .sampler import Integrand
 
 # Below this, the estimate is too skewed for a normal interval and its variance too uncertain.
 MIN_EFFECTIVE_SIZE = 40
@@ -23,7 +22,7 @@ _LEVEL_VARIANCE = 0.03  # relative, of the probability that one level of chains 
 _OR_DEFAULT = "and if you chose a published method, try the default one."
 
 
-def diagnose(estimator: Estimator, history: History, integrand: Integrand) -> list[str]:
+def diagnose(estimator: Estimator, history: History) -> list[str]:
     """Causes for distrust in an estimation stage, each with what to do about it."""
     if estimator.estimate == 0:
         return [
@@ -38,7 +37,7 @@ def diagnose(estimator: Estimator, history: History, integrand: Integrand) -> li
         )
     if estimator.largest_share > (MAX_CHECK_SHARE if estimator.checks else _MAX_SHARE):
         found.append(
-            f"One point carries {estimator.largest_share:.0%} of the estimate: the auxiliary law seldom "
+            f"One point carries {estimator.largest_share:.0%} of the estimate: the sampling seldom "
             f"reaches a region that matters. Ask for a smaller error, {_OR_DEFAULT}"
         )
     if (
@@ -50,10 +49,10 @@ def diagnose(estimator: Estimator, history: History, integrand: Integrand) -> li
             f"The weights have a heavy tail (Pareto shape {shape:.2f}, above {_MAX_TAIL_SHAPE}): the error "
             f"is probably understated. Ask for a smaller error, {_OR_DEFAULT}"
         )
-    if (earlier := contradicting_estimate(estimator, history, integrand)) is not None:
+    if (earlier := contradicting_estimate(estimator, history)) is not None:
         found.append(
-            f"The adaptation estimated {earlier:.3g} and the estimation stage {estimator.estimate:.3g}: one of "
-            "them has missed a region that matters. Run again with a larger setStepSize, and compare."
+            f"The adaptation estimated {earlier:.3g} and the estimation stage {estimator.estimate:.3g}: one "
+            "of them has missed a region that matters. Run again with a larger setStepSize, and compare."
         )
     return found
 
@@ -67,20 +66,18 @@ def tail_shape(terms: Array) -> float:
     return float(np.mean(np.log(positive[-size:] / positive[-size - 1])))
 
 
-def contradicting_estimate(estimator: Estimator, history: History, integrand: Integrand) -> float | None:
+def contradicting_estimate(estimator: Estimator, history: History) -> float | None:
     """The adaptation's own estimate, if it is too far above the estimator's for chance.
 
     One far below says nothing: laws fitted to points make those very points weigh too little.
     """
-    log_terms = history.log_weights + integrand(history.margins)
+    log_terms = history.log_weights + estimator.integrand(history.margins)
     size = effective_size(log_terms)
     if size == 0 or estimator.estimate == 0:
         return None
     log_ratio = log_sum(log_terms) - np.log(estimator.estimate)
     chained = normalised(log_terms)[~history.independent].sum()
-    error = np.sqrt(
-        1 / size + _LEVEL_VARIANCE * len(history.chain_levels) * chained**2 + estimator.relative_variance
-    )
+    error = np.sqrt(1 / size + _LEVEL_VARIANCE * len(history.chain_levels) * chained**2 + estimator.error**2)
     if log_ratio > max(_DISAGREEMENT_ERRORS * error, np.log(_DISAGREEMENT_RATIO)):
         return float(np.exp(log_sum(log_terms)))
     return None

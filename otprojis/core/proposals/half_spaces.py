@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array, Indices, Rng
-from ..outcome import Weighted
+from ..weighted import Weighted
 from ..weights import log_sum, normalised
 
 _RUNG = 0.35  # between two offsets: a factor of 4 in probability at a distance of 4
@@ -63,7 +63,7 @@ class HalfSpaces:
             steps = np.ceil((self.distances - points[chunk] @ self.normals.T) / _RUNG - 1e-9)
             reached = heights.take(np.clip(steps, 0, len(self.shares)).astype(np.intp))
             log_ratios[chunk] = np.log(reached.sum(axis=1) + _INPUT_SHARE)
-        return Weighted(points, -log_ratios - np.log(size), np.arange(size), size)
+        return Weighted.independent(points, -log_ratios - np.log(size))
 
     def log_ratio(self, coordinates: Array) -> None:
         return None

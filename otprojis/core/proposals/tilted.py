@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Array, Indices, Rng
-from ..outcome import Weighted
+from ..weighted import Weighted
 from ..weights import log_sum, normalised
 
 CENTRES = np.linspace(-9.9, 9.9, 100)  # of the cells on which the curves are taken as constant
@@ -57,7 +57,7 @@ class Tilted:
             cells = np.searchsorted(ladder, components + rng.random(size)) - width * components
             row[:] = _within(cells := cells.clip(0, width - 1), rng)
             log_parts += tables.T[cells]
-        return Weighted(points.T.copy(), -log_sum(log_parts, axis=1) - np.log(size), np.arange(size), size)
+        return Weighted.independent(points.T.copy(), -log_sum(log_parts, axis=1) - np.log(size))
 
     def log_ratio(self, coordinates: Array) -> None:
         return None

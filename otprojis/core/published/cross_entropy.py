@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, Rng
-from ..batch import Batch, Draw, Model
-from ..engine.adaptation import Adaptation, Strategy
-from ..estimation.sampler import Trials, log_output
+from ..batch import Batch, Calls, Draw
+from ..engine.problem import Problem
+from ..estimation.sampler import Trials
 from ..history import History
 from ..laws.projection import DegenerateSample, Fit
+from ..targets.mean import Mean
 from ..weights import effective_size, normalised
 from .coverage import abandons_a_mode, is_too_narrow
+from .target import Adaptation
 
 # The sizes of the published study. A level then keeps a quarter of its points; a tenth collapses more often.
 STEP_SIZE = 2000
@@ -27,15 +29,15 @@ _KEPT_COORDINATES = 30_000_000  # 240 MB of history; later levels only shape the
 
 
 @dataclass(frozen=True)
-class CrossEntropy(Strategy[Adaptation]):
+class CrossEntropy:
     """Fit each law to the best `share` of the last law's points, weighted by ``f / q``."""
 
     fit: Fit
     share: float
     step_size: int
 
-    def advance(self, state: Adaptation, model: Model, rng: Rng) -> Adaptation:
-        batch = draw_level(state, self.step_size, model, rng)
+    def advance(self, state: Adaptation, problem: Problem, rng: Rng) -> Calls[Adaptation]:
+        batch = yield level_draw(state, self.step_size, rng)
         level = min(0.0, float(np.sort(batch.margins)[-max(1, round(self.share * len(batch.margins)))]))
         history = remember(state.history, batch, _KEPT_COORDINATES)
         state = replace(state, history=history, levels=(*state.levels, level))
@@ -52,7 +54,7 @@ class CrossEntropy(Strategy[Adaptation]):
 
 
 @dataclass(frozen=True)
-class WeightedCrossEntropy(Strategy[Adaptation]):
+class WeightedCrossEntropy:
     """For an expectation, which has no levels: fit once the points, weighted by output, are worth `size`.
 
     Until then, the points come from laws that `explore` fits with the largest weights made equal (Koblents
@@ -64,10 +66,10 @@ class WeightedCrossEntropy(Strategy[Adaptation]):
     size: int
     step_size: int
 
-    def advance(self, state: Adaptation, model: Model, rng: Rng) -> Adaptation:
-        history = state.history.extend(draw_level(state, self.step_size, model, rng))
+    def advance(self, state: Adaptation, problem: Problem, rng: Rng) -> Calls[Adaptation]:
+        history = state.history.extend((yield level_draw(state, self.step_size, rng)))
         state = replace(state, history=history)
-        log_weights = history.log_weights + log_output(history.margins)
+        log_weights = history.log_weights + Mean().log_integrand(history.margins)
         points, log_weights = history.points[log_weights > -np.inf], log_weights[log_weights > -np.inf]
         equalised = max(2, round(_EQUALISED_SHARE * self.size))
         exhausted = len(history.laws) >= _MAX_STEPS or history.points.size >= _KEPT_COORDINATES
@@ -112,8 +114,8 @@ def _check_width(state: Adaptation, batch: Batch) -> Adaptation:
     return state
 
 
-def draw_level(state: Adaptation, size: int, model: Model, rng: Rng) -> Batch:
-    return model.evaluate(Draw("level", state.law.sample(size, rng), state.law))
+def level_draw(state: Adaptation, size: int, rng: Rng) -> Draw:
+    return Draw("level", state.law.sample(size, rng), state.law)
 
 
 def remember(history: History, batch: Batch, coordinates: int) -> History:

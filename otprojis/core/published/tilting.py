@@ -6,11 +6,11 @@ import numpy as np
 from scipy import optimize, special
 
 from ..arrays import Array, Mask, Rng
-from ..batch import Model
-from ..chains import searching
-from ..engine.adaptation import Adaptation, Strategy
+from ..batch import Calls, Draw, Gradients
+from ..engine.problem import Problem
 from ..laws.gaussian import ProjectedGaussian
 from .cross_entropy import distrust, give_up
+from .target import Adaptation
 
 _DIFFERENCE_STEP = 1e-4  # large enough for outputs of nine digits, small enough for a sharp parabola
 # Gradients are taken this far off the iterate, because the origin and corners are often kinks or ties.
@@ -24,37 +24,37 @@ _BATCH_COORDINATES = 2_000_000  # 16 MB of finite differences at a time
 
 
 @dataclass(frozen=True)
-class Tilting(Strategy[Adaptation]):
+class Tilting:
     """Shift to the dominating point, searched for from the origin; then look once for a second mode."""
 
-    def advance(self, state: Adaptation, model: Model, rng: Rng) -> Adaptation:
+    def advance(self, state: Adaptation, problem: Problem, rng: Rng) -> Calls[Adaptation]:
         if state.levels:
             assert isinstance(state.law, ProjectedGaussian)
-            if _has_rival(model, state.law.mean, rng):
+            if (yield from _has_rival(state.law.mean, rng)):
                 state = distrust(state, "The event has another likely mode, which a single shift misses")
             return replace(state, finished=True)
-        point, obstacle = _dominating_point(model, rng)
+        point, obstacle = yield from _dominating_point(problem.dimension, rng)
         state = replace(state, law=ProjectedGaussian.shifted(point), levels=(0.0,))
         if obstacle is None:
             return state
         return give_up(state, f"The search for the dominating point did not converge: {obstacle}")
 
 
-def _dominating_point(model: Model, rng: Rng) -> tuple[Array, str | None]:
+def _dominating_point(dimension: int, rng: Rng) -> Calls[tuple[Array, str | None]]:
     """A point of the event's boundary where the distance is stationary, or the last one and what went wrong.
 
     Each step goes to the nearest point beyond the margin's tangent planes. With the last plane alone, this
     is the iteration of Hasofer, Lind, Rackwitz and Fiessler. Earlier planes are kept as long as they lie
     above the margin, which stops it from cycling on a sharply curved or cornered domain.
     """
-    point: Array = np.zeros(model.dimension)
-    if _margin(model, point) >= 0:
+    point: Array = np.zeros(dimension)
+    if (yield from _margin(point)) >= 0:
         return point, None
-    slopes, offsets = np.empty((0, model.dimension)), np.empty(0)
+    slopes, offsets = np.empty((0, dimension)), np.empty(0)
     iteration = 0
-    while (iteration := iteration + 1) <= _MAX_ITERATIONS + min(len(offsets), model.dimension):
-        probe = point + _JITTER * rng.standard_normal(model.dimension)
-        margin, slope = _tangent(model, probe)
+    while (iteration := iteration + 1) <= _MAX_ITERATIONS + min(len(offsets), dimension):
+        probe = point + _JITTER * rng.standard_normal(dimension)
+        margin, slope = yield from _tangent(probe)
         length = np.linalg.norm(slope)
         if not 0 < length < np.inf:
             return point, "it met a point where the output is flat or infinite, and gives no direction"
@@ -64,8 +64,8 @@ def _dominating_point(model: Model, rng: Rng) -> tuple[Array, str | None]:
         move = _nearest_beyond(slopes, offsets) - point
         distance = np.linalg.norm(move)
         if distance >= _TOLERANCE:
-            point = _onto_boundary(model, point + move * min(1, _MAX_MOVE / distance))
-        elif (false := _false_planes(model, point + move, slopes, offsets)).any():
+            point = yield from _onto_boundary(point + move * min(1, _MAX_MOVE / distance))
+        elif (false := (yield from _false_planes(point + move, slopes, offsets))).any():
             slopes, offsets = slopes[~false], offsets[~false]
         else:
             return point + move, None
@@ -75,40 +75,44 @@ def _dominating_point(model: Model, rng: Rng) -> tuple[Array, str | None]:
     )
 
 
-def _has_rival(model: Model, point: Array, rng: Rng) -> bool:
+def _has_rival(point: Array, rng: Rng) -> Calls[bool]:
     """Whether a second mode lies opposite the dominating point, or where the margin rises from there."""
     if not point.any():
         return False
     distance = np.linalg.norm(point)
     radius = -special.ndtri_exp(special.log_ndtr(-distance) + np.log(_RIVAL_SHARE))
     opposite = -radius / distance * point + _JITTER * rng.standard_normal(len(point))
-    margin, slope = _tangent(model, opposite)
+    margin, slope = yield from _tangent(opposite)
     if margin >= 0:
         return bool(radius + distance > _REACH)
     if not 0 < (length := np.linalg.norm(slope)) < np.inf:
         return False
-    return bool(radius - point @ slope / length > _REACH and _margin(model, radius / length * slope) >= 0)
+    return bool(
+        radius - point @ slope / length > _REACH and (yield from _margin(radius / length * slope)) >= 0
+    )
 
 
-def _margin(model: Model, point: Array) -> float:
-    return float(searching(model)(point[None]).margins[0])
+def _margins(points: Array) -> Calls[Array]:
+    return (yield Draw("search", points)).margins
 
 
-def _tangent(model: Model, point: Array) -> tuple[float, Array]:
+def _margin(point: Array) -> Calls[float]:
+    return float((yield from _margins(point[None]))[0])
+
+
+def _tangent(point: Array) -> Calls[tuple[float, Array]]:
     """The margin and its gradient: by finite differences, along the model's own gradient if it has one."""
-    margin, evaluate = _margin(model, point), searching(model)
-    if not np.isfinite(margin):
+    if not np.isfinite(margin := (yield from _margin(point))):
         return margin, np.zeros_like(point)
-    given = model.gradients(point[None])
+    given = yield Gradients(point[None])
     if given is not None and 0 < (length := np.linalg.norm(given)) < np.inf:
         direction = given[0] / length
-        rise = _margin(model, point + _DIFFERENCE_STEP * direction) - margin
+        rise = (yield from _margin(point + _DIFFERENCE_STEP * direction)) - margin
         return margin, direction * rise / _DIFFERENCE_STEP
-    dimension, rows = len(point), max(1, _BATCH_COORDINATES // len(point))
-    shifted = [
-        evaluate(point + _DIFFERENCE_STEP * np.eye(min(rows, dimension - first), dimension, first)).margins
-        for first in range(0, dimension, rows)
-    ]
+    dimension, rows, shifted = len(point), max(1, _BATCH_COORDINATES // len(point)), []
+    for first in range(0, dimension, rows):
+        steps = _DIFFERENCE_STEP * np.eye(min(rows, dimension - first), dimension, first)
+        shifted.append((yield from _margins(point + steps)))
     return margin, (np.concatenate(shifted) - margin) / _DIFFERENCE_STEP
 
 
@@ -125,23 +129,28 @@ def _nearest_beyond(slopes: Array, offsets: Array) -> Array:
     return distances[-1] * normals[-1]
 
 
-def _false_planes(model: Model, point: Array, slopes: Array, offsets: Array) -> Mask:
+def _false_planes(point: Array, slopes: Array, offsets: Array) -> Calls[Mask]:
     """The earlier planes that hold the point back although the margin does not fall behind them."""
     lengths = np.linalg.norm(slopes, axis=1)
     suspect = slopes @ point + offsets < _TOLERANCE * lengths
     suspect[-1] = False
     if suspect.any():
         behind = point - 3 * _TOLERANCE * slopes[suspect] / lengths[suspect, None]
-        suspect[np.flatnonzero(suspect)] = searching(model)(behind).margins > -_TOLERANCE * lengths[suspect]
+        suspect[np.flatnonzero(suspect)] = (yield from _margins(behind)) > -_TOLERANCE * lengths[suspect]
     return suspect
 
 
-def _onto_boundary(model: Model, point: Array) -> Array:
+def _onto_boundary(point: Array) -> Calls[Array]:
     """Bring a failure point back towards the origin, which undoes the overshoot of a convex margin."""
-    if _margin(model, point) < 0:
+    if (yield from _margin(point)) < 0:
         return point
-    tolerance = _JITTER / np.linalg.norm(point)
-    # The arc sinh tames a margin that grows exponentially, and the clip an infinite one.
-    return point * optimize.brentq(
-        lambda t: np.clip(np.arcsinh(_margin(model, t * point)), -1e3, 1e3), 0, 1, xtol=tolerance, disp=False
-    )
+    known: dict[float, float] = {}
+    while True:  # Brent's method cannot wait for a value, so it starts again with each new one
+        try:
+            return point * optimize.brentq(
+                known.__getitem__, 0, 1, xtol=_JITTER / np.linalg.norm(point), disp=False
+            )
+        except KeyError as missing:
+            (share,) = missing.args
+        # The arc sinh tames a margin that grows exponentially, and the clip an infinite one.
+        known[share] = np.clip(np.arcsinh((yield from _margin(share * point))), -1e3, 1e3)

@@ -1,1 +1,1 @@
-"""Given the evaluations, which points fail, and how sure is that? One fitter a module."""
+"""Regressions of the outputs, one a module, and the selection among them. None knows a threshold."""

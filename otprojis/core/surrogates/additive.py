@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Indices, Rng
-from .training import Fit, TrainingSet, combined, slopes
+from ..logic import combined
+from .surrogate import Surrogate
+from .training import TrainingSet, slopes
 from .transforms import OutputTransform, best_transform
 
 _GRID = np.linspace(-10, 10, 2001)  # the curves are tables on it
@@ -40,12 +42,12 @@ class _Smoother:
     @classmethod
     def of(cls, training: TrainingSet, rows: Indices, size: int) -> "_Smoother":
         """With the penalty that predicts the likely points best."""
-        features = _features(training.history.points[rows], size)
+        features = _features(training.points[rows], size)
         features -= (means := features.mean(axis=0))
         variances, turn = np.linalg.eigh(features.T @ features)
         smoother = cls(rows, size, means, turn, np.maximum(variances, 0), features @ turn)
-        margins, likely = training.parts(rows), np.isin(rows, training.likely_rows)
-        values = OutputTransform.none(margins)(margins)[:, :: margins.shape[1] // _TUNED_PARTS + 1]
+        outputs, likely = training.outputs(rows), np.isin(rows, training.likely_rows)
+        values = OutputTransform.none(outputs)(outputs)[:, :: outputs.shape[1] // _TUNED_PARTS + 1]
         values /= values[likely].std(axis=0) + 1e-12
         rivals = [replace(smoother, penalty=penalty * variances[-1]) for penalty in _PENALTIES]
         errors = [np.sqrt(np.mean(rival.errors(values)[likely] ** 2)) for rival in rivals]
@@ -65,17 +67,16 @@ class _Smoother:
         residuals = values - values.mean(axis=0) - self.scores @ self.solve(values)
         return residuals / (1 - self.leverages)[:, None]
 
-    def doubts(self) -> Array:
+    def variances_table(self) -> Array:
         """A table of what each curve adds to the variance of a prediction, where a residual's is 1."""
         roots = (self.turn / np.sqrt(self.variances + self.penalty)).reshape(-1, self.size, len(self.turn))
         offsets = _basis(self.size) - self.means.reshape(-1, 1, self.size)
         return np.einsum("dgk,dgk->dg", offsets @ (roots @ roots.swapaxes(1, 2)), offsets).ravel()
 
 
-def fit_additive(training: TrainingSet, memory: Any, rng: Rng) -> Fit | None:
+def fit_additive(training: TrainingSet, memory: Any, rng: Rng) -> Surrogate | None:
     rows, dimension = training.likely_rows[-_MAX_POINTS:], training.dimension
-    parts = max(training.history.parts.shape[1], 1)
-    most = min(len(rows) / _POINTS_PER_FEATURE, _MAX_FEATURES, _MAX_WORK / parts)
+    most = min(len(rows) / _POINTS_PER_FEATURE, _MAX_FEATURES, _MAX_WORK / training.width)
     smoother = None
     for size in (size for size in _SIZES if size * dimension <= most):
         rival = _Smoother.of(training, rows, size)
@@ -91,10 +92,10 @@ def fit_additive(training: TrainingSet, memory: Any, rng: Rng) -> Fit | None:
     return _fit(smoother, training, rng)
 
 
-def _fit(smoother: _Smoother, training: TrainingSet, rng: Rng) -> Fit:
-    points, margins = training.history.points[smoother.rows], training.parts(smoother.rows)
-    transform = best_transform(margins, lambda values: (smoother.errors(values) ** 2).sum(axis=0))
-    values, size, doubts = transform(margins), smoother.size, smoother.doubts()
+def _fit(smoother: _Smoother, training: TrainingSet, rng: Rng) -> Surrogate:
+    points, outputs = training.points[smoother.rows], training.outputs(smoother.rows)
+    transform = best_transform(outputs, lambda values: (smoother.errors(values) ** 2).sum(axis=0))
+    values, size, variances_table = transform(outputs), smoother.size, smoother.variances_table()
     coefficients = smoother.turn @ smoother.solve(values)
     constants = values.mean(axis=0) - smoother.means @ coefficients
     starts = len(_GRID) * np.arange(training.dimension)
@@ -107,7 +108,7 @@ def _fit(smoother: _Smoother, training: TrainingSet, rng: Rng) -> Fit:
             if table is None
             else table.take(cells).sum(axis=1)[:, None]
         )
-        return sums + constants, np.sqrt(1 + doubts.take(cells).sum(axis=1))
+        return sums + constants, np.sqrt(1 + variances_table.take(cells).sum(axis=1))
 
     # The tables are stairs, so their slopes are taken over wider steps.
     units = slopes(lambda x: curves(100 * x)[0] / 100, points / 100, combined(training.logic, values), rng)
@@ -120,18 +121,19 @@ def _fit(smoother: _Smoother, training: TrainingSet, rng: Rng) -> Fit:
         shapes = coefficients.T.reshape(len(units), -1, size) @ _basis(size)[_cells(inputs)].T
         return (shapes + constants[:, None, None] / training.dimension) / units[:, None, None]
 
-    is_union = training.logic is None or training.logic.is_union
-    return Fit(
+    return Surrogate(
         "additive",
         None,
-        training.logic,
         predict,
         np.full(len(units), _LEAST_DEVIATION),
-        lambda points, offsets: transform.invert(curves(points)[0] + offsets * units),
+        lambda outputs: transform(outputs) / units,
+        lambda values: transform.invert(values * units),
         smoother.rows,
         values / units,
         ((values - smoother.errors(values)) / units, (1 - smoother.leverages) ** -0.5),
-        curves=tables if is_union and len(units) * training.dimension <= _MAX_CURVES else None,
+        training.logic,
+        by_part=training.logic is not None,
+        curves=tables if len(units) * training.dimension <= _MAX_CURVES else None,
     )
 
 

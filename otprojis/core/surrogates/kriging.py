@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Indices, Rng
+from ..logic import combined
 from .gaussian_process import GaussianProcess
-from .training import FEW_INPUTS, Fit, TrainingSet, combined, slopes
+from .surrogate import Surrogate
+from .training import FEW_INPUTS, TrainingSet, slopes
 from .transforms import OutputTransform, best_transform
 
 _MAX_POINTS = 400  # the time of a fit grows with their cube, and that of a prediction with their square
@@ -27,10 +29,10 @@ class _Kriging:
     values: Array  # (n, p), bent
 
     @classmethod
-    def of(cls, axes: Array, process: GaussianProcess, margins: Array, steps: int) -> "_Kriging":
+    def of(cls, axes: Array, process: GaussianProcess, outputs: Array, steps: int) -> "_Kriging":
         """The transform and the parameters, each given the other."""
-        transform = best_transform(margins, process.squares)
-        values = transform(margins)
+        transform = best_transform(outputs, process.squares)
+        values = transform(outputs)
         nearest = np.argsort(np.abs(values).min(axis=0) / (values.std(axis=0) + 1e-300))[:_TUNED_PARTS]
         return cls(axes, process.tuned(values[:, nearest], steps), transform, values)
 
@@ -39,45 +41,45 @@ class _Kriging:
         return self.values.mean(axis=0) + self.process.covariances(coordinates) @ weights
 
 
-def fit_kriging(training: TrainingSet, memory: _Kriging | None, rng: Rng) -> Fit | None:
+def fit_kriging(training: TrainingSet, memory: _Kriging | None, rng: Rng) -> Surrogate | None:
     """With a length for each input."""
     if (rows := _rows(training, rng)) is None:
         return None
     return _fit("kriging", _refitted(memory, training, rows), training, rows, rng)
 
 
-def fit_rotated_kriging(training: TrainingSet, memory: _Kriging | None, rng: Rng) -> Fit | None:
+def fit_rotated_kriging(training: TrainingSet, memory: _Kriging | None, rng: Rng) -> Surrogate | None:
     """With a length for each principal axis of its own gradients, which finds combinations of inputs."""
     if training.dimension == 1 or (rows := _rows(training, rng)) is None:
         return None
-    kriging, points = memory or _refitted(None, training, rows), training.history.points[rows]
+    kriging, points = memory or _refitted(None, training, rows), training.points[rows]
     for _ in range(1 if memory else _TURNS):
         turn = _principal_axes(kriging)
         lengths = -np.log(turn**2 @ np.exp(-2 * kriging.process.parameters[: len(turn)])) / 2
         process = GaussianProcess(
             points @ (turn @ kriging.axes).T, np.append(lengths, kriging.process.parameters[len(turn) :])
         )
-        kriging = _Kriging.of(turn @ kriging.axes, process, training.parts(rows), _STEPS)
-    return _fit("turned kriging", kriging, training, rows, rng)
+        kriging = _Kriging.of(turn @ kriging.axes, process, training.outputs(rows), _STEPS)
+    return _fit("rotated kriging", kriging, training, rows, rng)
 
 
 def _rows(training: TrainingSet, rng: Rng) -> Indices | None:
     """If there are too many: half of them nearest to the event, and others at random."""
-    rows, history = training.rows, training.history
-    if training.dimension > FEW_INPUTS or len(rows) > _MAX_HISTORY or history.parts.shape[1] > _MAX_PARTS:
+    rows = training.rows
+    if training.dimension > FEW_INPUTS or len(rows) > _MAX_HISTORY or training.width > _MAX_PARTS:
         return None
     if len(rows) > _MAX_POINTS:
-        rows = rows[np.argsort(np.abs(history.margins[rows]))]
+        rows = rows[np.argsort(np.abs(training.response[rows]))]
         rows = np.append(
             rows[: _MAX_POINTS // 2], rng.permutation(rows[_MAX_POINTS // 2 :])[: _MAX_POINTS // 2]
         )
-    return rows if np.ptp(training.parts(rows), axis=0).any() else None
+    return rows if np.ptp(training.outputs(rows), axis=0).any() else None
 
 
 def _refitted(last: _Kriging | None, training: TrainingSet, rows: Indices) -> _Kriging:
-    points, margins, axes = training.history.points[rows], training.parts(rows), np.eye(training.dimension)
-    last = last or _Kriging.of(axes, GaussianProcess.start(points), margins, _FIRST_STEPS)
-    return _Kriging.of(axes, GaussianProcess(points, last.process.parameters), margins, _STEPS)
+    points, outputs, axes = training.points[rows], training.outputs(rows), np.eye(training.dimension)
+    last = last or _Kriging.of(axes, GaussianProcess.start(points), outputs, _FIRST_STEPS)
+    return _Kriging.of(axes, GaussianProcess(points, last.process.parameters), outputs, _STEPS)
 
 
 def _principal_axes(kriging: _Kriging) -> Array:
@@ -89,7 +91,7 @@ def _principal_axes(kriging: _Kriging) -> Array:
     return np.linalg.eigh(gradients @ gradients.T)[1].T[::-1]
 
 
-def _fit(name: str, kriging: _Kriging, training: TrainingSet, rows: Indices, rng: Rng) -> Fit:
+def _fit(name: str, kriging: _Kriging, training: TrainingSet, rows: Indices, rng: Rng) -> Surrogate:
     process, values = kriging.process, kriging.values
     centres, weights = values.mean(axis=0), process.weights(values)
     units = slopes(kriging.means, process.points, combined(training.logic, values), rng)
@@ -100,16 +102,18 @@ def _fit(name: str, kriging: _Kriging, training: TrainingSet, rows: Indices, rng
         covariances = process.covariances(coordinates)
         return (centres + covariances @ weights) / units, process.deviations(coordinates, covariances)
 
-    return Fit(
+    return Surrogate(
         name,
         kriging.axes,
-        training.logic,
         predict,
         np.maximum(np.sqrt(process.squares(values) / len(rows)) / units, _LEAST_DEVIATION),
-        lambda coordinates, offsets: kriging.transform.invert(kriging.means(coordinates) + offsets * units),
+        lambda outputs: kriging.transform(outputs) / units,
+        lambda values: kriging.transform.invert(values * units),
         rows,
         values / units,
         (held_out / units, factors),
-        kriging,
+        training.logic,
+        by_part=training.logic is not None,
+        memory=kriging,
         most_candidates=_MAX_COVARIANCES // max(len(rows), 60),
     )

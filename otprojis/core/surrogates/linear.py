@@ -8,34 +8,35 @@ from scipy import linalg
 from ..arrays import Array, Rng, squared_norms
 from .subspace.fitting import span
 from .subspace.smooth import MAX_RANK
-from .training import Fit, TrainingSet
+from .surrogate import Surrogate
+from .training import TrainingSet
 from .transforms import OutputTransform, best_transform
 
 _SPARE_POINTS = 6  # beyond one for each input, to measure the error
 _POINTS_PER_INPUT = 25  # more would cost seconds and hardly sharpen the fit
 _BENT_VALUES = 1_500_000  # points times parts, up to which each part tries its forty transform
 _STRAIGHT = 1e-6  # a relative error that no bend could improve on
-_LEAST_DEVIATION = 1e-9  # margins are rounded to about this
+_LEAST_DEVIATION = 1e-9  # outputs are rounded to about this
 
 
-def fit_linear(training: TrainingSet, memory: Any, rng: Rng) -> Fit | None:
+def fit_linear(training: TrainingSet, memory: Any, rng: Rng) -> Surrogate | None:
     dimension = training.dimension
     rows = training.likely_rows[-max(_POINTS_PER_INPUT * dimension, 3000) :]
     if len(rows) < dimension + _SPARE_POINTS:
         return None
-    margins = training.parts(rows)
-    basis, triangle = np.linalg.qr(np.column_stack([training.history.points[rows], np.ones(len(rows))]))
+    outputs = training.outputs(rows)
+    basis, triangle = np.linalg.qr(np.column_stack([training.points[rows], np.ones(len(rows))]))
     if not np.abs(np.diag(triangle)).min() > 1e-9:
         return None
 
     def residuals(values: Array) -> Array:
         return values - basis @ (basis.T @ values)
 
-    transform = OutputTransform.none(margins)
-    errors = residuals(values := transform(margins))
-    if np.abs(errors).max() > _STRAIGHT and margins.size <= _BENT_VALUES:
-        transform = best_transform(margins, lambda values: (residuals(values) ** 2).sum(axis=0))
-        errors = residuals(values := transform(margins))
+    transform = OutputTransform.none(outputs)
+    errors = residuals(values := transform(outputs))
+    if np.abs(errors).max() > _STRAIGHT and outputs.size <= _BENT_VALUES:
+        transform = best_transform(outputs, lambda values: (residuals(values) ** 2).sum(axis=0))
+        errors = residuals(values := transform(outputs))
     coefficients = linalg.solve_triangular(triangle, basis.T @ values)
     # A part that never moves lies infinitely far, on one side or the other.
     lengths = np.maximum(np.linalg.norm(coefficients[:-1], axis=0), 1e-6 * np.abs(coefficients[-1]) + 1e-300)
@@ -52,15 +53,17 @@ def fit_linear(training: TrainingSet, memory: Any, rng: Rng) -> Fit | None:
     def predict(coordinates: Array) -> tuple[Array, Array]:
         return coordinates @ along - distances, np.ones(len(coordinates))
 
-    return Fit(
+    return Surrogate(
         "linear",
         directions,
-        training.logic,
         predict,
         np.full(len(distances), _LEAST_DEVIATION),
-        lambda coordinates, offsets: transform.invert((predict(coordinates)[0] + offsets) * lengths),
+        lambda outputs: transform(outputs) / lengths,
+        lambda values: transform.invert(values * lengths),
         rows,
         values,
         (values - errors, np.ones(len(rows))),
-        planes=(normals.T, distances) if is_union else None,
+        training.logic,
+        by_part=training.logic is not None,
+        planes=(normals.T, -distances) if is_union else None,
     )

@@ -1,4 +1,4 @@
-"""Increasing maps that may straighten the margins of parts, each of which chooses its own."""
+"""Increasing maps that may straighten the outputs of parts, each of which chooses its own."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ _WIDTHS = np.array([0.0, -1.5, -3.0, -6.0, -12.0])  # likewise, of the straight 
 _STEPS = (0.7, 0.25, 0.05, 0.005)  # that refine the best of these
 _TRIAL_PARTS = 12  # of many, show whether transform are worth their time
 _WORTH = 0.7  # of the misfit, that transform must then leave at most
+_LEAST_RATIO = 1e-15 - 1  # an output beyond a pole counts as just short of it
 _GAIN = 3.0  # in log likelihood, that a bend must bring
 
 
@@ -30,12 +31,15 @@ class OutputTransform:
     above: Array  # and up to the other
     widths: Array
 
-    def __call__(self, margins: Array) -> Array:
+    def __call__(self, outputs: Array) -> Array:
         if self._is_straight:
-            return margins / self.below
-        values = np.log1p(margins / self.below) - np.log1p(-margins / self.above)
+            return outputs / self.below
+        low, high = (
+            np.maximum(ratios, _LEAST_RATIO) for ratios in (outputs / self.below, -outputs / self.above)
+        )
+        values = np.log1p(low) - np.log1p(high)
         wild = np.isfinite(self.widths)
-        values[:, wild] = np.arcsinh(margins[:, wild] / self.widths[wild])
+        values[:, wild] = np.arcsinh(outputs[:, wild] / self.widths[wild])
         return values
 
     def invert(self, values: Array) -> Array:
@@ -43,19 +47,19 @@ class OutputTransform:
             return values * self.below
         values = np.clip(values, -300, 300)
         with np.errstate(over="ignore", invalid="ignore"):
-            margins = np.expm1(values) / (1 / self.below + np.exp(values) / self.above)
-            return np.where(np.isfinite(self.widths), self.widths * np.sinh(values), margins)
+            outputs = np.expm1(values) / (1 / self.below + np.exp(values) / self.above)
+            return np.where(np.isfinite(self.widths), self.widths * np.sinh(values), outputs)
 
-    def log_slopes(self, margins: Array) -> Array:
-        slopes, wild = 1 / (self.below + margins) + 1 / (self.above - margins), np.isfinite(self.widths)
-        slopes[:, wild] = 1 / np.hypot(margins[:, wild], self.widths[wild])
+    def log_slopes(self, outputs: Array) -> Array:
+        slopes, wild = 1 / (self.below + outputs) + 1 / (self.above - outputs), np.isfinite(self.widths)
+        slopes[:, wild] = 1 / np.hypot(outputs[:, wild], self.widths[wild])
         return np.log(slopes)
 
     @classmethod
-    def none(cls, margins: Array) -> "OutputTransform":
+    def none(cls, outputs: Array) -> "OutputTransform":
         """Only a change of unit, so that squares neither overflow nor vanish."""
-        infinite = np.full(margins.shape[1], np.inf)
-        return cls(np.abs(margins).max(axis=0) + 1e-300, -infinite, infinite)
+        infinite = np.full(outputs.shape[1], np.inf)
+        return cls(np.abs(outputs).max(axis=0) + 1e-300, -infinite, infinite)
 
     @cached_property
     def _is_straight(self) -> bool:
@@ -65,11 +69,11 @@ class OutputTransform:
 Misfit = Callable[[Array], Array]  # the squared error of a fit to each column
 
 
-def best_transform(margins: Array, misfit: Misfit) -> OutputTransform:
-    """The likeliest bend of each column of `margins` (n, p)."""
-    if margins.shape[1] > 2 * _TRIAL_PARTS and not _is_worth_bending(margins, misfit):
-        return OutputTransform.none(margins)
-    search = _Search(margins, misfit)
+def best_transform(outputs: Array, misfit: Misfit) -> OutputTransform:
+    """The likeliest bend of each column of `outputs` (n, p)."""
+    if outputs.shape[1] > 2 * _TRIAL_PARTS and not _is_worth_bending(outputs, misfit):
+        return OutputTransform.none(outputs)
+    search = _Search(outputs, misfit)
     for pole in _POLES:
         for low, high in ((pole, _NO_POLE), (_NO_POLE, pole), (pole, pole)):
             search.consider(np.array([[low], [high], [np.inf]]))
@@ -81,10 +85,10 @@ def best_transform(margins: Array, misfit: Misfit) -> OutputTransform:
     return search.transform(search.best)
 
 
-def _is_worth_bending(margins: Array, misfit: Misfit) -> bool:
+def _is_worth_bending(outputs: Array, misfit: Misfit) -> bool:
     """Judged on a few of the quarter of the parts that are nearest to failing."""
-    nearest = np.argsort(-margins.max(axis=0) / (margins.std(axis=0) + 1e-300))[: margins.shape[1] // 4]
-    some = margins[:, nearest[:: len(nearest) // _TRIAL_PARTS + 1]]
+    nearest = np.argsort(-outputs.max(axis=0) / (outputs.std(axis=0) + 1e-300))[: outputs.shape[1] // 4]
+    some = outputs[:, nearest[:: len(nearest) // _TRIAL_PARTS + 1]]
     straight, bent = (
         np.mean(misfit(values) / (values.var(axis=0) + 1e-300))
         for values in (OutputTransform.none(some)(some), best_transform(some, misfit)(some))
@@ -95,15 +99,15 @@ def _is_worth_bending(margins: Array, misfit: Misfit) -> bool:
 class _Search:
     """The best settings so far, shape (3, p): the logs for the low pole, the high one, and the width."""
 
-    def __init__(self, margins: Array, misfit: Misfit) -> None:
-        self._margins, self._misfit = margins, misfit
-        self._lows, self._highs = np.minimum(margins.min(axis=0), 0), np.maximum(margins.max(axis=0), 0)
-        self._spans, middles = np.maximum(self._highs - self._lows, 1e-290), np.median(margins, axis=0)
+    def __init__(self, outputs: Array, misfit: Misfit) -> None:
+        self._margins, self._misfit = outputs, misfit
+        self._lows, self._highs = np.minimum(outputs.min(axis=0), 0), np.maximum(outputs.max(axis=0), 0)
+        self._spans, middles = np.maximum(self._highs - self._lows, 1e-290), np.median(outputs, axis=0)
         self._gaps = np.maximum([middles - self._lows, self._highs - middles], 1e-12 * self._spans)
         # Equal values count once, or a pole next to a plateau would be infinitely likely.
-        self._ordered = np.sort(margins, axis=0)
+        self._ordered = np.sort(outputs, axis=0)
         self._distinct = np.diff(self._ordered, axis=0, prepend=-np.inf) > 0
-        self.best = np.tile([[_NO_POLE], [_NO_POLE], [np.inf]], margins.shape[1])
+        self.best = np.tile([[_NO_POLE], [_NO_POLE], [np.inf]], outputs.shape[1])
         self._least = self._costs(self.best)
 
     def transform(self, settings: Array) -> OutputTransform:

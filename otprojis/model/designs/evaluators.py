@@ -8,8 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from ...core.arrays import Array, Indices
-from ...core.batch import Batch, Draw
-from ...core.chains import join, select
+from ...core.batch import Batch, Draw, join
 from ..caller import Caller, Limits
 from ..evaluator import Evaluator
 from ..events.pipeline import Pipeline
@@ -35,7 +34,7 @@ class Shared:
 class _Member(Evaluator):
     def __init__(self, state: LimitState, shared: Shared, name: str, seed: int, gradient: bool) -> None:
         super().__init__(state, use_gradient=None if gradient else False, **shared.options)
-        self._limits, self._ledger = shared.limits, Ledger(seed)
+        self._limits, self.ledger = shared.limits, Ledger(seed)
         self._file, self._name, self._described = shared.file, name, state
 
     def _open(self, path: Path) -> FileLedger:
@@ -44,40 +43,16 @@ class _Member(Evaluator):
 
 
 class CheckEvaluator(_Member):
-    """An ordinary one for the event of one design, which also keeps some points for the search to learn."""
+    """An ordinary one for the event of one design."""
 
     def __init__(self, state: LimitState, shared: Shared, name: str, seed: int) -> None:
         super().__init__(state, shared, name, seed, gradient=True)
-        self._seen: list[Batch] = []
 
     def __enter__(self) -> "CheckEvaluator":
         """The model is not compared with the checkpoint again: the sweeps have done that."""
         if self._file is not None:
-            self._ledger = self._open(self._file.path)
+            self.ledger = self._open(self._file.path)
         return self
-
-    def evaluate(self, draw: Draw) -> Batch:
-        self._seen.append(batch := super().evaluate(draw))
-        if sum(len(each.margins) for each in self._seen) > 2 * self._room:
-            self._seen = [self._sample()]
-        return batch
-
-    def rows(self, design: Array) -> Batch:
-        """Some of its points, as a sweep would have them."""
-        batch = self._sample()
-        designs = np.tile(design, (len(batch.margins), 1))
-        return replace(batch, draw=Draw("search", np.hstack([designs, batch.draw.points])))
-
-    def _sample(self) -> Batch:
-        """Half of them those nearest to the threshold."""
-        batch, half = join(self._seen), self._room // 2
-        order = np.argsort(np.abs(batch.margins), kind="stable")
-        others = np.random.default_rng(self.seed).permutation(order[half:])[:half]
-        return select(batch, np.sort(np.append(order[:half], others)))
-
-    @property
-    def _room(self) -> int:
-        return int(np.clip(10 * self.dimension, 200, 3000))
 
 
 class SweepEvaluator(_Member):

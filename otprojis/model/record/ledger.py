@@ -1,9 +1,7 @@
 """A run's memory of its evaluations: what it writes, and how recorded batches answer a new run."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +13,6 @@ from ...core.laws.storage import law_from_arrays, law_to_arrays
 from ..limit_state import LimitState
 from . import study
 from .checkpoint import FORMAT, UPGRADE, Arrays, CheckpointFile
-from .legacy import split_stages
 
 _SAME_POINT = 1e-7  # BLAS rounds differently with another number of threads, and the fits amplify it
 # Requests of these kinds are answered by the next batch recorded, whatever its points.
@@ -40,9 +37,6 @@ class Entry:
         return cls(draw, np.full((size, width), np.nan), np.zeros(size, dtype=bool), record)
 
 
-Reader = Callable[[], list[Entry]]
-
-
 class Ledger:
     """Without a checkpoint: nothing is remembered."""
 
@@ -62,9 +56,9 @@ class Ledger:
         if extras is not None:
             entry.extras.append((rows, extras))
 
-    def take_legacy(self, width: int) -> tuple[Reader, list[Reader]]:
-        """The batches of format 1: the adaptation's, and each round of the estimation stage."""
-        return list, []
+    def take_older(self) -> list[Entry]:
+        """The batches that an earlier release recorded. `find` will not answer with them any more."""
+        return []
 
     def close(self) -> None:
         """Let go of the file."""
@@ -83,7 +77,8 @@ class FileLedger(Ledger):
         super().__init__(seed)
         self.file = file if isinstance(file, CheckpointFile) else CheckpointFile(file)
         self._unread: dict[str, deque[_Index]] = defaultdict(deque)
-        self._legacy: list[_Index] = []
+        self._older: list[_Index] = []
+        self._width = len(state.pipeline.outputs)
         try:
             if self.file.is_new:
                 self.file.append("study", study.describe(state, seed))
@@ -116,17 +111,11 @@ class FileLedger(Ledger):
             self.file.append("values", arrays, parent=entry.record)
         super().note(entry, rows, values, extras)
 
-    def take_legacy(self, width: int) -> tuple[Reader, list[Reader]]:
-        def read(indices: list[_Index]) -> list[Entry]:
-            return [self._entry(index, width) for index in indices]
-
-        taken, self._legacy = [index for index in self._legacy if index.kind != "gradient"], []
+    def take_older(self) -> list[Entry]:
+        taken, self._older = [index for index in self._older if index.kind != "gradient"], []
         for index in taken:
             self._unread[index.kind].remove(index)
-        lessons, rounds = split_stages(taken, self.file, self.seed)
-        if rounds and not read(rounds[-1][-1:])[0].known.all():
-            lessons += rounds.pop()
-        return partial(read, lessons), [partial(read, indices) for indices in rounds]
+        return [self._entry(index, self._width) for index in taken if index.chunks]
 
     def close(self) -> None:
         self.file.close()
@@ -141,12 +130,12 @@ class FileLedger(Ledger):
             elif kind == "values":
                 batches[parent].chunks.append(record)
             elif kind == UPGRADE:
-                self._legacy = list(batches.values())
+                self._older = list(batches.values())
             else:
                 batches[record] = _Index(record, kind, arrays["points"][0].copy())
                 self._unread[kind].append(batches[record])
         if self.file.format < FORMAT:
-            self._legacy = list(batches.values())
+            self._older = list(batches.values())
 
     def _entry(self, index: _Index, width: int) -> Entry:
         draw = _from_arrays(index.kind, self.file.read(index.record))
@@ -179,10 +168,5 @@ def _from_arrays(kind: Any, arrays: Arrays) -> Draw:
 
     law, checks = starting(_LAW), starting(_CHECKS)
     return Draw(
-        kind,
-        arrays["points"],
-        law_from_arrays(law) if law else None,
-        int(arrays["candidates"]) if "candidates" in arrays else None,
-        arrays.get("log_chances"),
-        Checks(**checks) if checks else None,
+        kind, arrays["points"], law_from_arrays(law) if law else None, Checks(**checks) if checks else None
     )

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, Indices
-from ...core.batch import Stopped
-from ..errors import ModelEvaluationError, failed_executor, failed_sample, is_fatal
+from ..errors import ModelEvaluationError, Stopped, failed_executor, failed_sample, is_fatal
 from ..interrupts import restore_interrupt
 from .chunks import Chunk
 from .inquest import Inquest, WorkerDied

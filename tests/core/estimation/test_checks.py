@@ -4,17 +4,19 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from on_arrays import ArrayModel, assert_calibrated, learned, tallied
+from on_arrays import ArrayModel, assert_calibrated, estimated, learned
 from scipy import special
 
-from otprojis.core.estimation.checks import SHARES, CandidatePool, CheckSampler
+from otprojis.core.acquisition.acquisition import FOR_CHECKS, Acquisition
+from otprojis.core.estimation.checks import CheckSampler
 from otprojis.core.estimation.cost import Cost
 from otprojis.core.laws.mixture import Mixture
 from otprojis.core.logic import Logic
 from otprojis.core.proposals import nested
 from otprojis.core.proposals.half_spaces import HalfSpaces
 from otprojis.core.proposals.projected import Projected
-from otprojis.core.proposals.simulation import populations
+from otprojis.core.proposals.proposal import CandidatePool
+from otprojis.core.proposals.simulation import simulate
 from otprojis.core.surrogates.linear import fit_linear
 from otprojis.core.weights import inclusion_chances
 
@@ -32,27 +34,25 @@ def probability(index):
 def checker(kind, index, rng):
     surrogate = learned(two_planes(index), 20, rng, (fit_linear,))
     if kind == "half-spaces":
-        proposal = HalfSpaces.of(*surrogate.edges())
+        proposal = HalfSpaces.of(*surrogate.half_spaces, 1e-9)
     elif kind == "nested":
-        proposal = nested.Nested.toward(surrogate, 3, -50, rng)
+        proposal = nested.Nested.toward(surrogate, 3, rng)
     else:
         proposal = Projected.around(
-            Mixture.around(index * np.eye(2, 3)), populations(surrogate, 3, -50, rng), 2000, rng
+            Mixture.around(index * np.eye(2, 3)), simulate(surrogate.predict, 3, -50, rng), 2000, rng
         )
-    return CheckSampler(
-        proposal, surrogate, CandidatePool.of(proposal, surrogate, proposal.sizes[0], rng), SHARES[0], 3
-    )
+    return CheckSampler(Acquisition(CandidatePool.of(proposal, surrogate, 0, rng), FOR_CHECKS[0], 3))
 
 
 @pytest.mark.parametrize(
-    ("kind", "accurate"), [("projected", 2.8), ("projected", 3.2), ("half-spaces", 3.2), ("nested", 3.2)]
+    ("kind", "believed"), [("projected", 2.8), ("projected", 3.2), ("half-spaces", 3.2), ("nested", 3.2)]
 )
-def test_a_wrong_surrogate_leaves_no_bias_and_an_honest_error(kind, accurate, monkeypatch):
+def test_a_wrong_surrogate_leaves_no_bias_and_an_honest_error(kind, believed, monkeypatch):
     monkeypatch.setattr(nested, "_WORK", (1, 1))  # the smallest pools, whose own error then counts
     rng = np.random.default_rng(0)
-    sampler, model = checker(kind, accurate, rng), two_planes(3.0)
+    sampler, model = checker(kind, believed, rng), two_planes(3.0)
     assert_calibrated(
-        [tallied(sampler, 150, rng, model=model) for _ in range(100)], probability(3.0), cautious=True
+        [estimated(sampler, 150, rng, model=model) for _ in range(100)], probability(3.0), cautious=True
     )
 
 
@@ -60,10 +60,10 @@ def test_checks_that_all_agree_still_leave_an_error():
     """A surrogate that misses a tenth of the probability often passes 15 checks."""
     rng = np.random.default_rng(0)
     sampler, truth = checker("half-spaces", 3.03, rng), probability(3.0)
-    tallies = [tallied(sampler, 15, rng, model=two_planes(3.0)) for _ in range(100)]
-    agreeing = [estimator for estimator in tallies if estimator.misplaced_share < 1e-6]
+    estimators = [estimated(sampler, 15, rng, model=two_planes(3.0)) for _ in range(100)]
+    agreeing = [estimator for estimator in estimators if estimator.misplaced_share < 1e-6]
     assert len(agreeing) > 10
-    assert all(abs(t.estimate - truth) < 2 * t.estimate * t.relative_variance**0.5 for t in agreeing)
+    assert all(abs(t.estimate - truth) < 2 * t.estimate * t.error for t in agreeing)
 
 
 @quick

@@ -19,7 +19,7 @@ LINKS = {
 
 
 @pytest.mark.parametrize("name", LINKS)
-def test_the_subspace_learner_finds_hidden_directions(name):
+def test_the_subspace_surrogate_finds_hidden_directions(name):
     rng, (rank, link) = np.random.default_rng(0), LINKS[name]
     hidden = rows(3, 40, rng)
     surrogate = learned(ArrayModel(lambda u: link(u @ hidden.T) - 1, 40), 800, rng, (fit_subspace,))
@@ -39,7 +39,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("name", KINDS)
-def test_a_learner_tells_failures_from_safe_points_and_knows_its_doubt(name):
+def test_a_surrogate_tells_failures_from_safe_points_and_knows_its_error(name):
     rng, (fitter, model, size) = np.random.default_rng(0), KINDS[name]
     surrogate, points = learned(model, size, rng, (fitter,)), rng.standard_normal((4000, model.dimension))
     failed = (model.margin(points).reshape(4000, -1) >= 0).any(axis=1)
@@ -49,7 +49,7 @@ def test_a_learner_tells_failures_from_safe_points_and_knows_its_doubt(name):
     assert (wrong & (np.abs(depths) > 4 * deviations)).sum() <= 0.01 * failed.sum()
 
 
-def test_the_contest_goes_to_the_learner_that_fits():
+def test_selection_picks_the_surrogate_that_fits():
     rng = np.random.default_rng(0)
-    assert learned(*KINDS["additive"][1:], rng).fit.name == "additive"
-    assert learned(*KINDS["linear parts"][1:], rng).fit.name == "linear"
+    assert learned(*KINDS["additive"][1:], rng).surrogate.name == "additive"
+    assert learned(*KINDS["linear parts"][1:], rng).surrogate.name == "linear"

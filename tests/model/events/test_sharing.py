@@ -19,8 +19,8 @@ from hypothesis import strategies as st
 from modelling import count, draw, evaluator, output, spied
 
 import otprojis
-from otprojis.core.batch import Stopped
 from otprojis.model.compat import python_model
+from otprojis.model.errors import Stopped
 from otprojis.model.events.sameness import content_key
 from otprojis.model.lending import shared_python_models
 from otprojis.model.limit_state import LimitState

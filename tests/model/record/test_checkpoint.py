@@ -18,8 +18,9 @@ from paths import DATA
 from scipy.special import ndtr
 
 import otprojis
-from otprojis.core.batch import Checks, Draw, Stopped
+from otprojis.core.batch import Checks, Draw
 from otprojis.core.laws.mixture import SubspaceMixture
+from otprojis.model.errors import Stopped
 
 FORMAT_1 = DATA / "checkpoint-1.sqlite"
 FORMAT_2 = FORMAT_1.with_name("checkpoint-2.sqlite")

@@ -13,7 +13,7 @@ import pytest
 from modelling import count, draw, evaluator, exceeds, spied
 
 import otprojis
-from otprojis.core.batch import Stopped
+from otprojis.model.errors import Stopped
 
 posix = pytest.mark.skipif(os.name != "posix", reason="forks")
 

@@ -1,1 +1,1 @@
-"""The margin as a function of a few learned directions: a smooth link, or facets."""
+"""The output as a function of a few learned directions: a smooth link, or facets."""

@@ -1,4 +1,4 @@
-"""The margin as the largest, or the smallest, of a few linear functions: a series or a parallel system."""
+"""The output as the largest, or the smallest, of a few linear functions: a series or a parallel system."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ _TRIES = 2  # facets added in a row without gain, before the search ends: some p
 
 @dataclass(frozen=True, eq=False)
 class Facets:
-    """The margin on `scale` is ``sign * max(normals @ x + offsets)``."""
+    """The output on `scale` is ``sign * max(normals @ x + offsets)``."""
 
     normals: Array  # (j, m)
     offsets: Array  # (j,)
@@ -47,7 +47,7 @@ class Facets:
 class FacetFit(Scored):
     def __init__(self, data: Data, facets: Facets, values: Array | None = None) -> None:
         self.data, self.facets = data, facets
-        self._values = facets.scale(data.margins) if values is None else values
+        self._values = facets.scale(data.outputs) if values is None else values
         self.heights = facets.heights(data.points)  # (j, n)
         self.tops = self.heights.max(axis=0)
         self.shortfalls = facets.sign * self._values - self.tops
@@ -173,9 +173,9 @@ def _pruned(fit: FacetFit) -> FacetFit:
 
 
 def _rescaled(fit: FacetFit) -> FacetFit:
-    """On the scale that suits the facets best: the margin's own, or one bent to them."""
-    if fit.error > EXACT / 3 and len(fit.scale.margins) > 2:
-        fit = _best(fit, _settled(_straightened(fit, fit.data.scales[1].margins)))
+    """On the scale that suits the facets best: the output's own, or one bent to them."""
+    if fit.error > EXACT / 3 and len(fit.scale.outputs) > 2:
+        fit = _best(fit, _settled(_straightened(fit, fit.data.scales[1].outputs)))
     for _ in range(3):
         if fit.error < EXACT / 3 or (bent := _settled(_straightened(fit))).cost > fit.cost - GAIN:
             break
@@ -184,8 +184,8 @@ def _rescaled(fit: FacetFit) -> FacetFit:
 
 
 def _straightened(fit: FacetFit, knots: Array | None = None) -> FacetFit:
-    knots = fit.data.scales[0].margins if knots is None else knots
-    scale = straightened(knots, fit.data.margins, fit.facets.sign * fit.tops)
+    knots = fit.data.scales[0].outputs if knots is None else knots
+    scale = straightened(knots, fit.data.outputs, fit.facets.sign * fit.tops)
     return fit if scale is None else FacetFit(fit.data, replace(fit.facets, scale=scale))
 
 

@@ -22,17 +22,17 @@ _KRYLOV_SIZE = 20  # enough to part the leading eigenvalues from the noise
 class Data:
     points: Array  # (n, d), single precision, which halves the time of the products
     squares: Array  # (n,), squared norms
-    margins: Array  # (n,), finite
+    outputs: Array  # (n,), finite
     independent: Mask  # (n,), not of a chain
     scales: tuple[Scale, Scale]  # normal scores first
-    values: Array  # (2, n), the margins on each
+    values: Array  # (2, n), the outputs on each
     centres: Indices  # points in the order in which they become centres of a link
 
     @cached_property
     def worth(self) -> int:
         """The points that can fix parameters. Those on a plateau tell little, except where they border it."""
-        plateau = np.unique(self.margins, return_counts=True)[1].max()
-        return min(len(self.margins), _PLATEAU_WORTH * (len(self.margins) - plateau + 3))
+        plateau = np.unique(self.outputs, return_counts=True)[1].max()
+        return min(len(self.outputs), _PLATEAU_WORTH * (len(self.outputs) - plateau + 3))
 
 
 class Scored:
@@ -47,7 +47,7 @@ class Scored:
 
     @property
     def values(self) -> Array:
-        """The margins on the fit's scale."""
+        """The outputs on the fit's scale."""
         raise NotImplementedError
 
     @property

@@ -1,4 +1,4 @@
-"""The margin as a smooth function of a few directions, and the Gauss-Newton steps that turn them."""
+"""The output as a smooth function of a few directions, and the Gauss-Newton steps that turn them."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -13,7 +13,7 @@ from .smooth import MAX_RANK, search, with_directions
 _GROWTH = 1.45  # of the history, between two full searches
 _SURPRISE = 1.25  # unless new points raise the error by this factor
 _GOOD = 3 * EXACT  # an error that no rival needs to beat
-_GRADIENT_TOLERANCE = 0.03  # a direction with less of the gradients moves the margin by less than that
+_GRADIENT_TOLERANCE = 0.03  # a direction with less of the gradients moves the output by less than that
 _FACET_TOLERANCE = 0.25  # likewise for the normals of facets that only follow a curve
 
 

@@ -1,12 +1,14 @@
-"""The event's margin in a few learned directions. It serves any number of inputs."""
+"""The event's output in a few learned directions. It serves any number of inputs."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Array, Indices, Rng, squared_norms
+from ...logic import Logic
 from ..scale import finite, scales
-from ..training import Fit, TrainingSet, slopes
+from ..surrogate import Surrogate
+from ..training import TrainingSet, slopes
 from . import ridge
 from .facets import FacetFit
 from .fitting import EXACT, Data, span
@@ -20,12 +22,12 @@ _POINTS_RANGE = (3000, 12_000)  # bounds on that number
 _LEAST_DEVIATION = 1e-3  # the fits are in single precision
 
 
-def fit_subspace(training: TrainingSet, memory: Starts | None, rng: Rng) -> Fit | None:
+def fit_subspace(training: TrainingSet, memory: Starts | None, rng: Rng) -> Surrogate | None:
     limit = int(np.clip(_POINTS_PER_INPUT * training.dimension, *_POINTS_RANGE))
     rows = np.sort(rng.permutation(training.likely_rows)[:limit])
     if (data := _data(training, rows, rng)) is None:
         return None
-    fit, starts = best_fit(data, memory or Starts(), training.gradients, len(training.history), rng)
+    fit, starts = best_fit(data, memory or Starts(), training.gradients, len(training.points), rng)
     if isinstance(fit, FacetFit):
         found = _of_facets(fit, rows)
     else:
@@ -34,67 +36,60 @@ def fit_subspace(training: TrainingSet, memory: Starts | None, rng: Rng) -> Fit 
     return replace(found, memory=starts, error=fit.error / min(1.0, data.values[0].std() + 1e-9))
 
 
-def _of_link(fit: ridge.Fit, rows: Indices, rng: Rng) -> Fit:
-    scale, threshold = fit.scale, float(fit.scale(np.zeros(1))[0])
-    unit = float(slopes(fit.link, fit.coordinates, fit.values - threshold, rng))
-    link = fit.link.standardised(threshold, unit)
-    depths, held_out = (fit.values - threshold) / unit, (fit.held_out - threshold) / unit
-    return Fit(
+def _of_link(fit: ridge.Fit, rows: Indices, rng: Rng) -> Surrogate:
+    scale, origin = fit.scale, float(fit.scale(np.zeros(1))[0])
+    unit = float(slopes(fit.link, fit.coordinates, fit.values - origin, rng))
+    link = fit.link.standardised(origin, unit)
+    return Surrogate(
         "smooth link",
         fit.shape.directions,
-        None,
         lambda coordinates: (link(coordinates)[:, None], np.ones(len(coordinates))),
         np.array([_LEAST_DEVIATION]),
-        lambda coordinates, offsets: scale.invert(threshold + unit * (link(coordinates)[:, None] + offsets)),
+        lambda outputs: (scale(outputs) - origin) / unit,
+        lambda values: scale.invert(origin + unit * values),
         rows,
-        depths[:, None],
-        (held_out[:, None], np.ones(len(rows))),
+        (fit.values[:, None] - origin) / unit,
+        ((fit.held_out[:, None] - origin) / unit, np.ones(len(rows))),
     )
 
 
-def _of_facets(fit: FacetFit, rows: Indices) -> Fit:
-    """On the span of the normals, with slopes made equal."""
-    facets, threshold = fit.facets, float(fit.scale(np.zeros(1))[0])
+def _of_facets(fit: FacetFit, rows: Indices) -> Surrogate:
+    """On the span of the normals, with one output for each facet."""
+    facets, origin = fit.facets, float(fit.scale(np.zeros(1))[0])
     lengths = np.linalg.norm(facets.normals, axis=1) + 1e-9
     directions = span(facets.normals / lengths[:, None], EXACT)
-    normals = facets.normals @ directions.T / lengths[:, None]
+    normals = facets.sign * facets.normals @ directions.T / lengths[:, None]
     normals = np.pad(normals, ((0, 0), (0, int(len(directions) < directions.shape[1]))))
-    offsets = (facets.offsets - facets.sign * threshold) / lengths
-
-    def heights(coordinates: Array, shifts: Array | float = 0.0) -> Array:
-        return coordinates @ normals.T + offsets + facets.sign * shifts
-
-    def imagine(coordinates: Array, shifts: Array) -> Array:
-        tops = (heights(coordinates, shifts) * lengths).max(axis=1, keepdims=True)
-        return facets.scale.invert(threshold + facets.sign * tops)
-
-    depths, errors = (fit.values - threshold) / fit.slopes, (fit.values - fit.held_out) / fit.slopes
-    return Fit(
+    intercepts, count = (facets.sign * facets.offsets - origin) / lengths, len(lengths)
+    # Only the deciding facet is seen at a point. Its value stands for all.
+    values, errors = (fit.values - origin) / fit.slopes, (fit.values - fit.held_out) / fit.slopes
+    held_out = values - np.copysign(np.hypot(errors, fit.doubts), errors)
+    return Surrogate(
         "facets",
         directions,
-        None,
-        lambda x: (facets.sign * heights(x).max(axis=1, keepdims=True), np.ones(len(x))),
-        np.array([_LEAST_DEVIATION]),
-        imagine,
+        lambda coordinates: (coordinates @ normals.T + intercepts, np.ones(len(coordinates))),
+        np.full(count, _LEAST_DEVIATION),
+        lambda outputs: (facets.scale(outputs) - origin) / lengths,
+        lambda values: facets.scale.invert(origin + lengths * values),
         rows,
-        depths[:, None],
-        ((depths - np.copysign(np.hypot(errors, fit.doubts), errors))[:, None], np.ones(len(rows))),
-        planes=(normals, -offsets) if facets.sign > 0 else None,
+        np.tile(values[:, None], count),
+        (np.tile(held_out[:, None], count), np.ones(len(rows))),
+        Logic.of(range(count), 1 if facets.sign > 0 else count),
+        planes=(normals, intercepts) if facets.sign > 0 else None,
     )
 
 
 def _data(training: TrainingSet, rows: Indices, rng: Rng) -> Data | None:
-    history = training.history
-    if (maps := scales(history.evenly(training.design) if len(training.design) else history)) is None:
+    if (maps := scales(*training.survival, training.response)) is None:
         return None
     points = np.empty((len(rows), training.dimension), dtype=np.float32)
     for start in range(0, len(rows), 500):  # a whole copy in double precision may take a gigabyte
-        points[start : start + 500] = history.points[rows[start : start + 500]]
-    margins = finite(history.margins[rows], history.margins)
-    scores = np.clip(maps[0](margins), maps[0].values[0] - 1, maps[0].values[-1] + 1)
-    squares = squared_norms(history.points)[rows]
-    values, independent = np.array([scores, maps[1](margins)]), history.independent[rows]
-    return Data(points, squares, margins, independent, maps, values, _spread_out(scores, rng))
+        points[start : start + 500] = training.points[rows[start : start + 500]]
+    outputs = finite(training.response[rows], training.response)
+    scores = np.clip(maps[0](outputs), maps[0].values[0] - 1, maps[0].values[-1] + 1)
+    squares = squared_norms(training.points)[rows]
+    values, independent = np.array([scores, maps[1](outputs)]), training.independent[rows]
+    return Data(points, squares, outputs, independent, maps, values, _spread_out(scores, rng))
 
 
 def _spread_out(scores: Array, rng: Rng) -> Indices:

@@ -1,1 +1,1 @@
-"""The search for the cheapest safe design. `search.py` reads like the method."""
+"""The cheapest safe design. `target.py` has the policy and its steps."""

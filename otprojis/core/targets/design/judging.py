@@ -7,11 +7,11 @@ import numpy as np
 
 from ...arrays import Array
 from .candidate import Candidate, Checks
-from .problem import Estimate, Problem
+from .problem import DesignProblem, Estimate
 
 _AGREEMENT = 1.7  # standard errors, within which a check agrees with a cap: inside its 95% interval
 _INSIDE = 0.15  # of a bracket: how far from its ends a design is taken, so that it shrinks on both sides
-_PATIENCE = 4  # checks, after which a bracket counts for more than the surrogates
+_BRACKETING = 4  # checks, after which a bracket counts for more than the surrogates
 
 
 class Ending(Enum):
@@ -22,7 +22,7 @@ class Ending(Enum):
     UNCONFIRMED = auto()  # the checks kept disagreeing
 
 
-def deviations(problem: Problem, estimates: Sequence[Estimate]) -> Array:
+def deviations(problem: DesignProblem, estimates: Sequence[Estimate]) -> Array:
     """How far each estimate lies above its cap, in units of what a check tolerates."""
     ratios = np.array(
         [e.probability / c.probability for e, c in zip(estimates, problem.constraints, strict=True)]
@@ -31,8 +31,8 @@ def deviations(problem: Problem, estimates: Sequence[Estimate]) -> Array:
     return (ratios - 1) / (_AGREEMENT * errors * ratios + 1e-300)
 
 
-def excesses(problem: Problem, estimates: Sequence[Estimate]) -> Array:
-    return np.array([c.excess(e.probability) for e, c in zip(estimates, problem.constraints, strict=True)])
+def deficits(problem: DesignProblem, estimates: Sequence[Estimate]) -> Array:
+    return np.array([c.deficit(e.probability) for e, c in zip(estimates, problem.constraints, strict=True)])
 
 
 def finding(candidate: Candidate, checks: Checks) -> Ending | None:
@@ -51,14 +51,14 @@ def finding(candidate: Candidate, checks: Checks) -> Ending | None:
 def bracketed(candidate: Candidate, checks: Checks) -> Array | None:
     """A design between the nearest safe and unsafe ones checked, if the candidate is not to be accurate."""
     problem = candidate.problem
-    worst = np.array([excesses(problem, check).max() for check in checks])
+    worst = np.array([deficits(problem, check).max() for check in checks])
     if not ((worst > 0).any() and (worst < 0).any()):
         return None
     # Where the probability is flat, the latest check is the nearest.
     ends = [np.flatnonzero(side)[-1] for side in (worst < 0, worst > 0)]
     safe, unsafe = (checks[end][0].design for end in ends)
     outside = problem.size == 1 and (candidate.design - safe) @ (candidate.design - unsafe) >= 0
-    if not (outside or candidate.miss or len(checks) >= _PATIENCE):
+    if not (outside or candidate.miss or len(checks) >= _BRACKETING):
         return None
     low, high = worst[ends]
     return safe + np.clip(low / (low - high), _INSIDE, 1 - _INSIDE) * (unsafe - safe)

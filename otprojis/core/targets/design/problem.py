@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ...arrays import Array
-from ...batch import Batch, Stage
-from ...logic import Logic
+from ...engine.problem import Problem
 
 _LARGEST_INDEX = 8.0  # of a probability that rounds to 1
 _WILD_ERROR = 1.0  # relative: beyond it, an estimate is only an order of magnitude
@@ -20,9 +19,12 @@ class Constraint:
     """A cap on the probability of an event."""
 
     probability: float
-    dimension: int  # of its inputs
-    logic: Logic | None
+    problem: Problem  # at the middle design
     common_unit: bool  # whether its parts' margins can be compared as they are
+
+    @property
+    def dimension(self) -> int:
+        return self.problem.dimension
 
     @property
     def index(self) -> float:
@@ -30,15 +32,15 @@ class Constraint:
 
     @property
     def rate(self) -> float:
-        """The rise of the log probability for each unit of `excess`, near the cap."""
+        """The rise of the log probability for each unit of `deficit`, near the cap."""
         return float(np.exp(-(self.index**2) / 2) / np.sqrt(2 * np.pi) / self.probability)
 
-    def excess(self, probability: float) -> float:
+    def deficit(self, probability: float) -> float:
         """How far the reliability index falls short of the cap's: positive where the design is unsafe."""
         return self.index + min(float(special.ndtri(np.clip(probability, 1e-300, 1))), _LARGEST_INDEX)
 
-    def probability_at(self, excess: float) -> float:
-        return float(special.ndtr(excess - self.index))
+    def probability_at(self, deficit: float) -> float:
+        return float(special.ndtr(deficit - self.index))
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,28 +51,25 @@ class Estimate:
     probability: float
     error: float  # relative
 
-    def doubt(self, constraint: Constraint) -> float:
-        """The error of its excess."""
+    def deficit_error(self, constraint: Constraint) -> float:
+        """The error of its deficit."""
         return min(self.error, _WILD_ERROR) / constraint.rate
 
 
-class Designs(Protocol):
-    """The user's events, as functions of a design and of standard normal points. Calls may be `Stopped`."""
+@dataclass(frozen=True, eq=False)
+class Addressed:
+    """A request to the event of one constraint."""
 
-    @property
-    def remaining_calls(self) -> int:
-        """How many more calls may be made."""
-
-    def evaluate(self, constraint: int, stage: Stage, rows: Array) -> Batch:
-        """Each row is a design and then a point. As with `Model.evaluate`, callers read ``batch.draw``."""
-
-    def check(self, design: Array) -> list[tuple[Estimate, Batch]]:
-        """For each constraint, an ordinary estimate from new points; and some of them, as rows."""
+    request: Any
+    constraint: int
+    check: int | None = None  # its number. With None, each point is a design and then a standard point
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class DesignProblem:
     size: int  # the number of design variables
     constraints: tuple[Constraint, ...]
     cost: Callable[[Array], float] | None  # None to find where the probability equals its cap
     error: float  # the relative error of a check
+    at: Callable[[int, Array], list[Problem]]  # those of a check, from its number and its design
+    calls: Callable[[], int]  # made so far

@@ -16,19 +16,19 @@ _CALM = 0.5  # a move, in half-widths, that leaves little to gain
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
+class TrustRegion:
     centre: Array
     widths: Array  # on each side
     reaches: Array  # in half-widths
     heading: Array  # the last move
-    settled: bool = False  # it is as narrow as is useful, and the last move was a small one
+    settled: int = 0  # the moves in a row that were small, with the region as narrow as is useful
 
     @classmethod
-    def whole(cls, size: int) -> "Region":
+    def whole(cls, size: int) -> "TrustRegion":
         return cls(np.full(size, 0.5), np.full(size, 0.5), np.full(size, _REACHES[1]), np.zeros(size))
 
     def scaled(self, designs: Array) -> Array:
-        """As the fitters see them."""
+        """As the surrogates see them."""
         return _SPAN * (designs - self.centre) / self.widths
 
     def distances(self, designs: Array) -> Array:
@@ -51,7 +51,7 @@ class Region:
             (np.abs(design - self.centre) > 0.98 * self.reaches * self.widths) & (design > 0) & (design < 1)
         )
 
-    def moved(self, design: Array, slopes: Array, missed: bool) -> "Region":
+    def moved(self, design: Array, slopes: Array, missed: bool) -> "TrustRegion":
         """Around `design`, where the reliability indices change with each variable by at most `slopes`.
 
         A variable that its reach holds back speeds up, unless it has just turned round. The design has
@@ -67,4 +67,4 @@ class Region:
         slowed = turned & (np.abs(move) > self.reaches / 2) & (widths > _SHRINK * self.widths)
         reaches = np.clip(self.reaches * np.where(onward, _GROWTH, np.where(slowed, 0.5, 1)), *_REACHES)
         calm = ~onward & (np.abs(move) < _CALM) & (self.widths < _GROWTH * floors)
-        return Region(design, widths, reaches, move, bool(calm.all()))
+        return TrustRegion(design, widths, reaches, move, (self.settled + 1) * bool(calm.all()))

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import optimize
 
 from ...arrays import Array, Rng
-from .region import Region
+from .region import TrustRegion
 
-Function = Callable[[Array], Array]  # designs (n, k) to excesses (n,)
+Function = Callable[[Array], Array]  # designs (n, k) to deficits (n,)
 
-TOLERANCE = 0.01  # an excess within it counts as 0
+TOLERANCE = 0.01  # an deficit within it counts as 0
 _STEP = 0.03  # of a difference, in half-widths: some surrogates are tables
 _SCOUTS = 32  # designs that look for another basin
 _ITERATIONS, _PRECISION = 25, 1e-3
@@ -18,54 +18,54 @@ _SNAP = 1e-6  # of a half-width: this near a bound is on it
 
 
 def cheapest(
-    cost: Callable[[Array], float], excesses: Sequence[Function], region: Region, start: Array, rng: Rng
+    cost: Callable[[Array], float], deficits: Sequence[Function], region: TrustRegion, start: Array, rng: Rng
 ) -> Array:
-    """The cheapest design with no positive excess; failing that, the one whose worst excess is least."""
+    """The cheapest design with no positive deficit; failing that, the one whose worst deficit is least."""
     scouts = region.sample(_SCOUTS, rng, region.reaches)
-    costs, worst = np.array([cost(scout) for scout in scouts]), _all(excesses, scouts).max(axis=1)
-    local = _Local(excesses, region, cost, float(costs.std()) or 1.0)
+    costs, worst = np.array([cost(scout) for scout in scouts]), _all(deficits, scouts).max(axis=1)
+    local = _Local(deficits, region, cost, float(costs.std()) or 1.0)
 
     def rank(design: Array) -> tuple[float, float]:
-        return max(_all(excesses, design[None]).max(), TOLERANCE), cost(design)
+        return max(_all(deficits, design[None]).max(), TOLERANCE), cost(design)
 
     best, scout = local.descend(start), scouts[np.lexsort([costs, np.maximum(worst, TOLERANCE)])[0]]
     return min(scout, local.descend(scout), key=rank) if rank(scout) < rank(best) else best
 
 
-def crossing(excesses: Sequence[Function], region: Region, start: Array) -> Array:
-    """With one variable: the nearest design whose worst excess is 0; failing that, where it is nearest."""
+def crossing(deficits: Sequence[Function], region: TrustRegion, start: Array) -> Array:
+    """With one variable: the nearest design whose worst deficit is 0; failing that, where it is nearest."""
     low, high = region.box(region.reaches)
     grid = np.linspace(low, high, _SCOUTS + 1)
-    worst = _all(excesses, grid).max(axis=1)
+    worst = _all(deficits, grid).max(axis=1)
     if len(cells := np.flatnonzero(worst[:-1] * worst[1:] < 0)) == 0:
         return grid[np.lexsort([np.abs(grid - start)[:, 0], np.abs(worst)])[0]]
     cell = cells[np.argmin(np.abs(grid[cells] - start))]
     low, high = grid[cell : cell + 2]
     grid = np.linspace(low, high, _SCOUTS + 1)
-    if len(cells := np.flatnonzero(np.diff((worst := _all(excesses, grid).max(axis=1)) > 0))) == 0:
+    if len(cells := np.flatnonzero(np.diff((worst := _all(deficits, grid).max(axis=1)) > 0))) == 0:
         return (low + high) / 2  # rounding differs with the size of a sample
     ends = slice(cells[0], cells[0] + 2)
     return np.abs(worst[ends][::-1]) @ grid[ends] / np.abs(worst[ends]).sum()
 
 
-def slopes_of(excesses: Sequence[Function], design: Array, widths: Array) -> Array:
+def slopes_of(deficits: Sequence[Function], design: Array, widths: Array) -> Array:
     """Shape (constraints, k)."""
     steps = _STEP * np.diag(widths)
-    above, below = np.split(_all(excesses, np.vstack([design + steps, design - steps])), 2)
+    above, below = np.split(_all(deficits, np.vstack([design + steps, design - steps])), 2)
     return (above - below).T / (2 * _STEP * widths)
 
 
-def _all(excesses: Sequence[Function], designs: Array) -> Array:
-    return np.column_stack([excess(designs) for excess in excesses])
+def _all(deficits: Sequence[Function], designs: Array) -> Array:
+    return np.column_stack([deficit(designs) for deficit in deficits])
 
 
 class _Local:
-    """SLSQP on designs in half-widths from the centre, followed by the excess that is allowed."""
+    """SLSQP on designs in half-widths from the centre, followed by the deficit that is allowed."""
 
     def __init__(
-        self, excesses: Sequence[Function], region: Region, cost: Callable[[Array], float], unit: float
+        self, deficits: Sequence[Function], region: TrustRegion, cost: Callable[[Array], float], unit: float
     ) -> None:
-        self._excesses, self._region, self._cost, self._unit = excesses, region, cost, unit
+        self._excesses, self._region, self._cost, self._unit = deficits, region, cost, unit
 
     def descend(self, start: Array) -> Array:
         if self._worst(start := self._made_safe(start)) > TOLERANCE:
@@ -76,26 +76,28 @@ class _Local:
         return found if self._worst(found) <= TOLERANCE else start
 
     def _made_safe(self, design: Array) -> Array:
-        if (excess := self._worst(design)) <= TOLERANCE:
+        if (deficit := self._worst(design)) <= TOLERANCE:
             return design
         last = np.eye(len(design) + 1)[-1]
-        return min(design, self._minimise(lambda y: y[-1], lambda y: last, design, excess), key=self._worst)
+        return min(design, self._minimise(lambda y: y[-1], lambda y: last, design, deficit), key=self._worst)
 
-    def _minimise(self, objective: Callable, gradient: Callable | None, start: Array, excess: float) -> Array:
-        centre, widths, excesses = self._region.centre, self._region.widths, self._excesses
+    def _minimise(
+        self, objective: Callable, gradient: Callable | None, start: Array, deficit: float
+    ) -> Array:
+        centre, widths, deficits = self._region.centre, self._region.widths, self._excesses
         constraint = {
             "type": "ineq",
-            "fun": lambda y: y[-1] - _all(excesses, self._design(y)[None])[0],
+            "fun": lambda y: y[-1] - _all(deficits, self._design(y)[None])[0],
             "jac": lambda y: np.column_stack(
-                [-slopes_of(excesses, self._design(y), widths) * widths, np.ones(len(excesses))]
+                [-slopes_of(deficits, self._design(y), widths) * widths, np.ones(len(deficits))]
             ),
         }
         found = optimize.minimize(
             objective,
-            np.append((start - centre) / widths, excess),
+            np.append((start - centre) / widths, deficit),
             jac=gradient,
             method="SLSQP",
-            bounds=[*((self._region.box(self._region.reaches) - centre) / widths).T, (0, excess + _SNAP)],
+            bounds=[*((self._region.box(self._region.reaches) - centre) / widths).T, (0, deficit + _SNAP)],
             constraints=constraint,
             options={"maxiter": _ITERATIONS, "ftol": _PRECISION},
         )

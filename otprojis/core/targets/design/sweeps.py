@@ -1,53 +1,55 @@
-"""The points that teach a surrogate. Each batch spreads them over several designs."""
+"""The points that train a surrogate. Each batch spreads them over several designs."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...arrays import Array, Rng
-from ...batch import Batch, Stage
+from ...batch import Batch, Calls, Draw, Stage
 from ...laws.reduction import scatter
 from ...surrogates.training import FEW_INPUTS
 from ...weights import resample
-from .excess import Edge
-from .problem import Constraint, Designs
+from .deficit import Contour
+from .problem import Addressed, Constraint
 
 _SPARE_POINTS = 20  # beyond one for each coordinate
 _WIDE_POINTS = 30  # and one for each coordinate, in a wide cube, where there are few
-_LOWER_SHARE = 0.3  # of a sweep, on the way to the edge: points on it alone would not show the slope across
+_LOWER_SHARE = (
+    0.3  # of a sweep, on the way to the contour: points on it alone would not show the slope across
+)
 
 
 def sweep_size(constraint: Constraint, variables: int) -> int:
     return constraint.dimension + 3 * variables + _SPARE_POINTS
 
 
-def survey(model: Designs, index: int, constraint: Constraint, designs: Array, rng: Rng) -> list[Batch]:
+def first_sweep(index: int, constraint: Constraint, designs: Array, rng: Rng) -> Calls[list[Batch]]:
     """Draws of the input law and, with few inputs, points spread over a wide cube."""
     dimension, variables = constraint.dimension, designs.shape[1]
-    batches = [sweep(model, index, constraint, designs, (), rng)]
+    batches = [(yield from sweep(index, constraint, designs, (), rng))]
     if dimension + variables <= FEW_INPUTS:
         points = scatter(_WIDE_POINTS + dimension + variables, dimension, constraint.index, rng)
-        batches.append(_evaluate(model, index, "design", designs, points, rng))
+        batches.append((yield from _evaluate(index, "design", designs, points, rng)))
     return batches
 
 
 def sweep(
-    model: Designs, index: int, constraint: Constraint, designs: Array, edges: Sequence[Edge], rng: Rng
-) -> Batch:
-    """Points around the last of the `edges`, and on the levels that lead there; with none, plain draws."""
+    index: int, constraint: Constraint, designs: Array, contours: Sequence[Contour], rng: Rng
+) -> Calls[Batch]:
+    """Points around the last of the `contours`, and on the levels that lead there; with none, plain draws."""
     size = sweep_size(constraint, designs.shape[1])
-    if not edges:
+    if not contours:
         points = rng.standard_normal((size, constraint.dimension))
     else:
-        *lower, top = (population.points[:, :-1] for population in edges[-1].populations)
+        *lower, top = (population.points[:, :-1] for population in contours[-1].populations)
         points, first = np.unique(np.vstack([top, *lower]), axis=0, return_index=True)
         on_top = first < len(top)
         weights = np.where(on_top, (1 - _LOWER_SHARE) / on_top.sum(), _LOWER_SHARE / max((~on_top).sum(), 1))
         points = points[np.unique(resample(weights, size, rng))]
-    return _evaluate(model, index, "refinement", designs, points, rng)
+    return _evaluate(index, "refinement", designs, points, rng)
 
 
-def _evaluate(model: Designs, index: int, stage: Stage, designs: Array, points: Array, rng: Rng) -> Batch:
+def _evaluate(index: int, stage: Stage, designs: Array, points: Array, rng: Rng) -> Calls[Batch]:
     """The points of one design follow each other, so that a chunk holds few designs."""
     chosen = np.arange(len(points)) * len(designs) // len(points)
-    return model.evaluate(index, stage, np.hstack([designs[chosen], rng.permutation(points)]))
+    return (yield Addressed(Draw(stage, np.hstack([designs[chosen], rng.permutation(points)])), index))

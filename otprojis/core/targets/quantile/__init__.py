@@ -1,1 +1,1 @@
-"""The threshold for a given probability: the default run, with a threshold that moves between steps."""
+"""The threshold for a given probability. A value is the output, negated if small outputs are rare."""

@@ -8,27 +8,27 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Array
-from ...outcome import Quantile
-from .curve import Curve
+from ...estimation.integrals import Integrator
+from ...outcome import QuantileEstimate
 
 # Generalised Pareto shapes. From a half the excess has no variance, and so its mean no error bar; the
 # allowance is for tails that only pass through there, like the lognormal. From 1 it has no mean.
 HEAVY_SHAPE, MEANLESS_SHAPE = 0.6, 0.9
 _RATES = np.geomspace(1e-2, 1e4, 80)  # shape over scale, in median excesses
-_UNCHECKED_SHARE = 0.5  # of what the surrogate imagines beyond every real value, that may be wrong
+_UNCHECKED_SHARE = 0.5  # of what the surrogate predicts beyond every real value, that may be wrong
 _LEAST_POINTS = 10  # beyond the quantile, to show a shape
 
 
-def with_superquantile(quantile: Quantile, curves: list[Curve]) -> Quantile:
-    """From the curve that gives the least error. The last has the real values alone."""
-    found, real = quantile.within(0), curves[-1].trials.values
+def with_superquantile(quantile: QuantileEstimate, integrators: tuple[Integrator, ...]) -> QuantileEstimate:
+    """From the integrator that gives the least error. The last has the real values alone."""
+    found, real = quantile.within(0), integrators[-1].trials.values
     if not np.isfinite(found):
         return quantile
     if np.isposinf(real).any():
         return replace(quantile, superquantile=np.inf, tail_shape=np.inf)
-    options = [(*_excess(curve, found, real.max()), curve) for curve in curves]
-    excess, deviation, curve = min(options, key=lambda option: np.nan_to_num(option[1], nan=np.inf))
-    shape = _shape(curve, found)
+    options = [(*_excess(integrator, found, real.max()), integrator) for integrator in integrators]
+    excess, deviation, integrator = min(options, key=lambda option: np.nan_to_num(option[1], nan=np.inf))
+    shape = _shape(integrator, found)
     return replace(
         quantile,
         superquantile=np.inf if shape > MEANLESS_SHAPE else found + excess / quantile.probability,
@@ -37,27 +37,27 @@ def with_superquantile(quantile: Quantile, curves: list[Curve]) -> Quantile:
     )
 
 
-def _excess(curve: Curve, quantile: float, highest: float) -> tuple[float, float]:
+def _excess(integrator: Integrator, quantile: float, highest: float) -> tuple[float, float]:
     """The mean of the excess over `quantile`, and its deviation."""
-    values, weights = curve.weighted
+    values, weights = integrator.weighted
     if (unit := highest - quantile) <= 0:
         return 0.0, 0.0
 
     def excesses(values: Array) -> Array:
         return np.clip((values - quantile) / unit, 0, 1e100)
 
-    mean, variance = curve.mean(excesses)
+    mean, variance = (figure.item() for figure in integrator.integrals(lambda x: excesses(x)[:, None]))
     # A point that the checks have missed would have an excess like the others.
     square = max(weights @ np.minimum(excesses(values), 1) ** 2 / weights[values > quantile].sum(), 0)
     unchecked = _UNCHECKED_SHARE * weights @ np.maximum(excesses(values) - 1, 0)
-    return unit * max(mean, 0), unit * float(np.sqrt(variance + curve.unseen * square + unchecked**2))
+    return unit * max(mean, 0), unit * float(np.sqrt(variance + integrator.unseen * square + unchecked**2))
 
 
-def _shape(curve: Curve, quantile: float) -> float:
+def _shape(integrator: Integrator, quantile: float) -> float:
     """The likeliest shape of a generalised Pareto law of the excess; about 0 for any lighter tail."""
-    readings = curve.pool if len(curve.pool.values) else curve.trials
-    beyond = readings.values > quantile
-    excesses, weights = np.minimum(readings.values[beyond] - quantile, 1e300), readings.weights[beyond]
+    terms = integrator.pool if len(integrator.pool.values) else integrator.trials
+    beyond = terms.values > quantile
+    excesses, weights = np.minimum(terms.values[beyond] - quantile, 1e300), terms.weights[beyond]
     if len(excesses) < _LEAST_POINTS:
         return 0.0
     logs = np.log(excesses)

@@ -1,4 +1,4 @@
-"""The real points that an outcome keeps, to be judged by under another input law."""
+"""The real points that an outcome keeps, by which reweighting is judged."""
 
 import numpy as np
 
@@ -11,8 +11,8 @@ _POINTS = 400  # more than the probes of any run
 _COORDINATES = 1_000_000  # of each kind, 8 MB in a saved result
 
 
-def gather(history: History, estimator: Estimator, imagined: bool) -> Evidence:
-    """`imagined` if the outcome's failure points are a surrogate's. Given points are no evidence."""
+def gather(history: History, estimator: Estimator, simulated: bool) -> Evidence:
+    """`simulated` if the outcome's failure points are a surrogate's. Given points are no evidence."""
     size = min(_POINTS, _COORDINATES // history.points.shape[1])
     own = slice(history.given, None)
     sets = [(history.points[own], history.margins[own])]
@@ -22,7 +22,7 @@ def gather(history: History, estimator: Estimator, imagined: bool) -> Evidence:
         (points[kept], margins[kept]) for points, margins in sets for kept in [squared_norms(points) >= least]
     ]
     points, margins = map(np.concatenate, zip(*far, strict=True))
-    if not imagined:
+    if not simulated:
         return Evidence(points, margins >= 0, points[:0], np.empty(0))
     checks, real = estimator.checked()
     chances = np.concatenate([batch.draw.checks.chances for batch in estimator.batches if batch.draw.checks])

@@ -4,19 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...acquisition.probes import informative
 from ...arrays import Array, Indices, Rng
-from ...batch import Batch, Draw
-from ...chains import join
+from ...batch import Batch, Draw, join
+from ...classifier import Classifier
 from ...history import History
 from ...laws.reduction import lift
 from ...surrogates.scale import finite
 from ...surrogates.selection import Selection
 from ...surrogates.subspace.fitting import span
-from ...surrogates.surrogate import Surrogate
 from ...surrogates.training import TrainingSet
 from .problem import Constraint
-from .region import Region
+from .region import TrustRegion
 
 _NEAR = 2.5  # half-widths, within which all designs teach
 _LEAST_ROWS = (50, 4)  # so many and so many for each coordinate do, however far their designs lie
@@ -24,21 +22,21 @@ _FLAT = 1e-6  # of the longest, a direction's length along the inputs that is me
 
 
 @dataclass(frozen=True, eq=False)
-class Guess:
+class JointClassifier:
     """A surrogate on the inputs joined with the designs, as `region` scales them."""
 
-    surrogate: Surrogate
-    region: Region
+    classifier: Classifier
+    region: TrustRegion
     dimension: int  # of the inputs
     evidence: int  # the points that it has from within the region
 
     def predict(self, points: Array, designs: Array) -> tuple[Array, Array]:
-        """The depths and their deviations. `designs` has one design, or a row for each point."""
-        return self.surrogate.predict(self._coordinates(points, designs))
+        """Scaled margins and their deviations. `designs` has one design, or a row for each point."""
+        return self.classifier.predict(self._coordinates(points, designs))
 
-    def at(self, design: Array) -> Surrogate:
+    def at(self, design: Array) -> Classifier:
         """For one design, as an ordinary run would have it."""
-        fit, size, scaled = self.surrogate.fit, self.dimension, self.region.scaled(design)
+        fit, size, scaled = self.classifier.surrogate, self.dimension, self.region.scaled(design)
         own = None if fit.directions is None else span(fit.directions[:, :size], _FLAT)
 
         def predict(coordinates: Array) -> tuple[Array, Array]:
@@ -50,32 +48,32 @@ class Guess:
             normals, pulls = np.hsplit(fit.planes[0], [size])
             lengths = np.linalg.norm(normals, axis=1) + _FLAT
             fixed = replace(
-                fixed, planes=(normals / lengths[:, None], (fit.planes[1] - pulls @ scaled) / lengths)
+                fixed, planes=(normals / lengths[:, None], (fit.planes[1] + pulls @ scaled) / lengths)
             )
         if (curves := fit.curves) is not None:
             shares = np.einsum("pkk->p", curves(scaled)[:, size:])[:, None, None] / size
             fixed = replace(fixed, curves=lambda inputs: curves(inputs)[:, :size] + shares)
-        return replace(self.surrogate, fit=fixed)
+        return replace(self.classifier, surrogate=fixed)
 
     def _coordinates(self, points: Array, designs: Array) -> Array:
         scaled = np.broadcast_to(self.region.scaled(designs), (len(points), designs.shape[-1]))
-        return self.surrogate.coordinates(np.hstack([points, scaled]))
+        return self.classifier.coordinates(np.hstack([points, scaled]))
 
 
 @dataclass(frozen=True, eq=False)
-class Experience:
+class Evaluations:
     """All that the model has said of one constraint."""
 
     constraint: Constraint
     batch: Batch | None = None  # each row a design and then a point
     selection: Selection = Selection()
-    guess: Guess | None = None  # None while all values are alike
+    joint: JointClassifier | None = None  # None while all values are alike
 
-    def extended(self, batch: Batch) -> "Experience":
-        batch = informative(batch)
+    def extended(self, batch: Batch) -> "Evaluations":
+        batch = batch.informative()
         return replace(self, batch=batch if self.batch is None else join([self.batch, batch]))
 
-    def learned(self, region: Region, rng: Rng) -> "Experience":
+    def fitted(self, region: TrustRegion, rng: Rng) -> "Evaluations":
         """With a surrogate for the designs of `region`, unless there is no new point."""
         if self.batch is None or len(self.batch.margins) == self.selection.size:
             return self
@@ -85,21 +83,23 @@ class Experience:
         least = np.dot(_LEAST_ROWS, [1, self.batch.draw.points.shape[1]])
         rows = np.sort(np.argsort(distances, kind="stable")[: max(least, (distances < _NEAR).sum())])
         history = self._history(np.hstack([points, region.scaled(designs)]), rows)
-        training = TrainingSet(history, rows, rows, constraint.logic, constraint.index, np.empty(0), False)
-        selection = self.selection.held(training, rng)
-        guess = selection.surrogate and Guess(
-            selection.surrogate, region, constraint.dimension, int((distances < _NEAR).sum())
+        training = replace(
+            TrainingSet.of(history, constraint.problem.logic, constraint.index, rows), rows=rows
         )
-        return replace(self, selection=selection, guess=guess or self.guess)
+        selection = self.selection.refitted(training, rng)
+        joint = selection.best and JointClassifier(
+            selection.best, region, constraint.dimension, int((distances < _NEAR).sum())
+        )
+        return replace(self, selection=selection, joint=joint or self.joint)
 
     @property
     def always_fails(self) -> bool:
         return self.batch is not None and bool((self.batch.margins >= 0).all())
 
     def _history(self, points: Array, rows: Indices) -> History:
-        """Each design gauges its parts in its own way, so the event's margin is made again here."""
+        """Each design scales its components in its own way, so the event's margin is made again here."""
         assert self.batch is not None
-        batch, logic = replace(self.batch, draw=Draw("search", points)), self.constraint.logic
+        batch, logic = replace(self.batch, draw=Draw("search", points)), self.constraint.problem.logic
         if logic is not None and batch.parts is not None and not self.constraint.common_unit:
             parts = finite(batch.parts, batch.parts)
             spreads = np.subtract(*np.quantile(parts[rows], [0.75, 0.25], axis=0))

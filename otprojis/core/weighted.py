@@ -1,12 +1,31 @@
-"""Sums over weighted points and their sampling variance, with the points' groups taken into account."""
+"""Weighted points, and sums over them with their sampling variance."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Array, Indices, Mask
-from ..outcome import Weighted
+from .arrays import Array, Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted:
+    """Values weighted so that ``sum(exp(log_weights) * h(values))`` estimates the integral of ``h f``.
+
+    The terms of one group may depend on each other. Groups are independent, and there are `group_count`
+    of them, those with no term included: with ``s_g`` the sum over group ``g`` and ``s`` the total, the
+    variance of the estimate is about ``inflation * sum(s_g**2) - s**2 / group_count``.
+    """
+
+    values: np.ndarray  # (m,) or (m, d)
+    log_weights: Array  # (m,)
+    groups: Indices  # (m,)
+    group_count: int
+    inflation: float = 1.0  # above 1 for points that a surrogate gave, which share its error
+
+    @classmethod
+    def independent(cls, values: np.ndarray, log_weights: Array) -> "Weighted":
+        return cls(values, log_weights, np.arange(len(values)), len(values))
 
 
 def shares(points: Weighted) -> Array:

@@ -1,0 +1,225 @@
+"""Train surrogates around the best design until it settles; check it on the model; go on if that fails."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, Rng
+from ...batch import Calls, relay
+from ...engine.run import Decision, Run
+from ...engine.state import State
+from .candidate import Candidate, Checks, propose
+from .check import CappedProbability, Check, training_rows
+from .joint import Evaluations
+from .judging import Ending, bracketed, deficits, finding
+from .problem import Addressed, DesignProblem
+from .region import TrustRegion
+from .sweeps import first_sweep, sweep, sweep_size
+
+_MAX_CHECKS = 8
+_NEAR_MISS = 0.1  # in deficit: about 40% of a probability of 1e-4
+_RELEARNING = 3  # checks, at most, before the surrogates learn from them
+_MAX_SWEEPS = 30  # before a check; a region can shrink a million times in half of them
+_SETTLED_SWEEPS = 4  # at most, with no move, in the hope of a better surrogate
+_NOISE = 0.3  # of a check's error, what the surrogate's may be on average over its points
+_SLACK = 1.5  # in deficit, and five errors of the surrogate more: such a constraint needs no more points
+_ASTRAY = 2.0  # half-widths: a checkpoint made for another cost or target answers with designs from elsewhere
+_RESERVE = (180, 3)  # calls, and so many for each input, that learning leaves to each check
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """The best design at one moment."""
+
+    calls: int
+    design: Array
+    probabilities: list[float]
+    errors: list[float] | None = None  # relative; None where the probabilities are only the surrogates'
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    problem: DesignProblem
+    target: "Design"
+    region: TrustRegion  # its centre is the best design so far
+    evaluations: tuple[Evaluations, ...]  # of each constraint
+    candidate: Candidate | None = None
+    sweeps: int = 0  # since the last check
+    runs: tuple[Run[State], ...] = ()  # of the check under way, one for each constraint
+    checks: tuple[list[Check], ...] = ()
+    path: tuple[Iterate, ...] = ()
+    restarted: bool = False
+    ending: Ending | None = None
+
+    @property
+    def estimates(self) -> Checks:
+        return [[check.estimate for check in checks] for checks in self.checks]
+
+    def __str__(self) -> str:
+        """For the log."""
+        text = f"design {self.region.centre.round(4)} of the unit cube, within {self.region.widths.round(4)}"
+        if self.candidate is None:
+            return text
+        return (
+            f"{text}; index deficits {self.candidate.deficits.round(3)} +- {self.candidate.noises.round(3)}"
+        )
+
+
+class Design:
+    def start(self, problem: DesignProblem) -> Search:
+        return Search(
+            problem, self, TrustRegion.whole(problem.size), tuple(map(Evaluations, problem.constraints))
+        )
+
+    def update(self, search: Search, rng: Rng) -> Search:
+        """After a sweep: fit the surrogates, optimise on them, and move the trust region."""
+        if not search.sweeps:
+            return search
+        evaluations = tuple(each.fitted(search.region, rng) for each in search.evaluations)
+        candidate, path = (
+            propose(search.problem, evaluations, search.region, search.estimates, rng),
+            search.path,
+        )
+        if search.candidate and path[-1].errors is None:  # the surrogate that chose a design flatters it
+            path = (*path[:-1], replace(path[-1], probabilities=candidate.probabilities(path[-1].design)))
+        path += (
+            Iterate(search.problem.calls(), candidate.design, candidate.probabilities(candidate.design)),
+        )
+        region = search.region.moved(candidate.design, candidate.slopes(search.region), candidate.miss != 0)
+        return replace(search, evaluations=evaluations, candidate=candidate, region=region, path=path)
+
+    def next_step(self, search: Search) -> Decision:
+        if search.ending or (search.checks and any(check.stop for check in search.checks[-1])):
+            return None
+        if search.runs:
+            return check, "only the model can confirm a design"
+        if search.sweeps and not _is_worth_sweeping(search):
+            return submit, "more points would not move the design"
+        return sample_designs, "the design has not settled"
+
+    def answer(self, search: Search, stop: str | None, rng: Rng) -> Search:
+        """With at least one check, if only of an estimate that was not made."""
+        if not search.checks and not search.runs:
+            search = _with_runs(search, rng)
+        if search.runs:
+            checks = [
+                Check.of(run, search.region.centre, None if run.is_over else stop) for run in search.runs
+            ]
+            search = replace(search, checks=(*search.checks, checks), runs=())
+        return search
+
+
+def sample_designs(search: Search, rng: Rng) -> Calls[Search]:
+    """Evaluate each constraint that matters at several designs of the trust region."""
+    region, candidate, evaluations = search.region, search.candidate, list(search.evaluations)
+    designs = region.sample(4 * search.problem.size + (8 if candidate else 16), rng)
+    for index, constraint in enumerate(search.problem.constraints):
+        if candidate is None:
+            for batch in (yield from first_sweep(index, constraint, designs, rng)):
+                evaluations[index] = evaluations[index].extended(batch)
+        elif candidate.deficits[index] > -_SLACK - 5 * candidate.noises[index]:
+            distance = np.inf
+            while distance > _ASTRAY:
+                batch = yield from sweep(
+                    index, constraint, designs, candidate.approximations[index].contours, rng
+                )
+                evaluations[index] = evaluations[index].extended(batch)
+                distance = region.distances(batch.draw.points[:, : search.problem.size]).max()
+    return replace(search, evaluations=tuple(evaluations), sweeps=search.sweeps + 1)
+
+
+def submit(search: Search, rng: Rng) -> Search:
+    assert search.candidate is not None
+    return _submitted(search, search.candidate.sharpened(search.region, search.estimates, rng), rng)
+
+
+def check(search: Search, rng: Rng) -> Calls[Search]:
+    """Estimate each probability at the candidate, as an ordinary run would."""
+    design, number = search.region.centre, len(search.checks)
+    for index, run in enumerate(search.runs):
+        yield from relay(run.calls(), partial(_addressed, index, number))
+    checks = [Check.of(run, design, None) for run in search.runs]
+    rows = [training_rows(run.state, design, rng) for run in search.runs]
+    evaluations = tuple(each.extended(batch) for each, batch in zip(search.evaluations, rows, strict=True))
+    search = replace(search, evaluations=evaluations, checks=(*search.checks, checks), runs=())
+    if any(check.stop for check in checks):
+        return search
+    figures = [check.estimate.probability for check in checks], [check.estimate.error for check in checks]
+    return _judged(
+        replace(search, path=(*search.path, Iterate(search.problem.calls(), design, *figures))), rng
+    )
+
+
+def _addressed(constraint: int, check: int, request: Any) -> Calls[Any]:
+    return (yield Addressed(request, constraint, check))
+
+
+def _is_worth_sweeping(search: Search) -> bool:
+    problem, candidate, settled = search.problem, search.candidate, search.region.settled
+    assert candidate is not None
+    needed = sum(
+        np.dot(_RESERVE, [1, c.dimension]) + sweep_size(c, problem.size) for c in problem.constraints
+    )
+    if search.sweeps >= _MAX_SWEEPS or min(c.problem.remaining() for c in problem.constraints) < needed:
+        return False
+    if not 0 < settled < _SETTLED_SWEEPS:
+        return not settled
+    return any(
+        noise * each.constraint.rate > _NOISE * problem.error * np.sqrt(each.joint.evidence)
+        for each, noise, binding in zip(search.evaluations, candidate.noises, candidate.binding, strict=True)
+        if binding and each.joint
+    )
+
+
+def _submitted(search: Search, candidate: Candidate, rng: Rng) -> Search:
+    """With this candidate for the next check, unless the checks so far know better."""
+    region = search.region
+    if (design := bracketed(candidate, search.estimates)) is not None:
+        candidate = candidate.forced(design)
+    elif candidate.miss and region.holds_back(candidate.design).any():
+        region = replace(region, settled=0)
+    region = replace(region, centre=candidate.design)
+    return _with_runs(replace(search, candidate=candidate, region=region, sweeps=0), rng)
+
+
+def _with_runs(search: Search, rng: Rng) -> Search:
+    problems = search.problem.at(len(search.checks), search.region.centre)
+    runs = (
+        Run(CappedProbability(constraint.probability).start(problem), int(rng.integers(2**31)))
+        for constraint, problem in zip(search.problem.constraints, problems, strict=True)
+    )
+    return replace(search, runs=tuple(runs))
+
+
+def _judged(search: Search, rng: Rng) -> Search:
+    """After the candidate's check: end, correct it, learn more, or start again from all designs."""
+    problem, candidate, settled, count = (
+        search.problem,
+        search.candidate,
+        search.region.settled,
+        len(search.checks),
+    )
+    assert candidate is not None
+    if (ending := finding(candidate, search.estimates)) is Ending.CONFIRMED:
+        return replace(search, ending=ending if settled or problem.cost is None else Ending.UNSETTLED)
+    surprise = _surprise(candidate, deficits(problem, search.estimates[-1]))
+    # A dead end inside the bounds, or one that the surrogates misjudged, may be theirs and not the model's.
+    is_plain = count == 1 and surprise < 3 * _NEAR_MISS and np.isin(candidate.design, (0, 1)).any()
+    if ending and settled and (is_plain or search.restarted):
+        return replace(search, ending=ending)
+    if count >= _MAX_CHECKS:
+        return replace(search, ending=Ending.UNCONFIRMED)
+    if ending and settled:
+        return replace(search, region=TrustRegion.whole(problem.size), candidate=None, restarted=True)
+    # With one variable, no surprise can change the direction to go in.
+    if not ending and count % _RELEARNING and (surprise < _NEAR_MISS or problem.size == 1):
+        corrected = candidate.corrected(search.region, search.estimates, rng)
+        if not corrected.miss:
+            return _submitted(search, corrected, rng)
+    return search
+
+
+def _surprise(candidate: Candidate, found: Array) -> float:
+    return float(np.where(candidate.binding, np.abs(found - candidate.deficits), found).max())
