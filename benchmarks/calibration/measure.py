@@ -28,5 +28,7 @@ class Entry:
 def measure(target: float, max_calls: int | None, task: tuple[str, int]) -> Entry:
     family, seed = task
     problem = draw_problem(family, seed)
-    run = timed(run_default, problem.event(), problem.probability, seed, target, max_calls)
+    run = timed(
+        run_default, problem.event(), problem.probability, seed, target, max_calls, problem.failed_run_policy
+    )
     return Entry(family, seed, problem.inputs.getDimension(), problem.description, run)

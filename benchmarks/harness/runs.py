@@ -59,11 +59,13 @@ def run_default(
     seed: int,
     target: float = TARGET,
     max_calls: int | None = None,
+    failed_run_policy: str = "raise",
 ) -> Run:
     """The default algorithm, as a user runs it."""
     ot.RandomGenerator.SetSeed(seed)
     algorithm = otprojis.ProjectedCrossEntropy(event)
     algorithm.setMaximumCoefficientOfVariation(target)
+    algorithm.setFailedRunPolicy(failed_run_policy)
     algorithm.setShowProgress(False)
     if max_calls is not None:
         algorithm.setMaximumCallsNumber(max_calls)

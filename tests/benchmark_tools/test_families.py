@@ -1,5 +1,7 @@
 """The calibration benchmark is only as good as the exact answers of its random problems."""
 
+from itertools import islice
+
 import numpy as np
 import openturns as ot
 import pytest
@@ -38,7 +40,7 @@ def test_a_rare_problem_is_repeatable_whatever_the_batch(family):
     assert low <= problem.probability == again.probability <= high
     points = sample(problem, 5)
     one_by_one = np.vstack([again.output(point[None]) for point in points])
-    assert problem.output(points) == pytest.approx(one_by_one, rel=1e-9)
+    assert problem.output(points) == pytest.approx(one_by_one, rel=1e-9, nan_ok=True)
 
 
 def test_convolution_keeps_its_accuracy_far_in_the_tail():
@@ -65,3 +67,28 @@ def test_the_field_keeps_its_accuracy_far_in_the_tail():
 
     exact = stats.norm.sf(6) + integrate.quad(integrand, 6, 12, epsabs=0)[0]
     assert tail(6.0) == pytest.approx(exact, rel=1e-6)
+
+
+@pytest.mark.parametrize("family", families.select(["mechanisms"]))
+def test_a_mechanism_agrees_with_monte_carlo_where_it_holds_much_of_the_probability(family):
+    """Without the mechanism the frequency would be off by more than twice the tolerance."""
+    probability = 0.01
+    drawn = (families.draw_problem(family, seed, probability) for seed in range(4, 100))
+    for problem in islice((problem for problem in drawn if abs(problem.share) > 0.5), 2):
+        frequency = fails(problem, sample(problem, SIZE)).mean()
+        assert abs(frequency - probability) < 4.5 * np.sqrt(probability / SIZE)
+        assert f"P=1e-02 share={problem.share:.0%}" in problem.description
+    assert abs(problem.share) > 0.5
+
+
+def test_only_the_model_with_no_value_counts_nan_as_safe():
+    for family in families.select(["mechanisms"]):
+        problem = families.draw_problem(family, 0, PROBABILITY)
+        has_nan = np.isnan(problem.output(sample(problem, 500))).any()
+        assert has_nan == (problem.failed_run_policy == "safe") == (family == "no_value")
+
+
+def test_the_rule_with_edges_integrates_a_narrow_band_far_in_the_tail():
+    nodes, masses = families.shape.normal_rule([4.03, 4.1])
+    exact = stats.norm.sf(4.03) - stats.norm.sf(4.1)
+    assert masses @ ((nodes > 4.03) & (nodes < 4.1)) == pytest.approx(exact, rel=1e-6)

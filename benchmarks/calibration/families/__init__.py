@@ -12,7 +12,7 @@ import openturns as ot
 from scipy import optimize, special
 
 from ...harness.events import event_on, standard_inputs
-from . import deceptive, geometric, physical, systems
+from . import deceptive, geometric, mechanisms, physical, systems
 from .shape import Array, Family, Rng, Shape, count, log_uniform
 
 # Increasing functions of a margin of unit spread. The threshold is their value at 0.
@@ -62,6 +62,10 @@ RECIPES = {
         ("parts", systems.NONLINEAR, (6, 100), (1e-7, 1e-2), _SMOOTH_WARP),
         ("geometric", geometric.ONE_INPUT, (1, 300), (1e-12, 1e-1), _ANY_WARP),
         ("geometric", geometric.SEVERAL_INPUTS, (2, 300), (1e-12, 1e-1), _ANY_WARP),
+        ("mechanisms", mechanisms.FROM_TWO_INPUTS, (2, 60), (1e-7, 1e-2), _NO_WARP),
+        ("mechanisms", mechanisms.FROM_FOUR_INPUTS, (4, 60), (1e-7, 1e-2), _NO_WARP),
+        ("mechanisms", [mechanisms.many_flags], (10, 100), (1e-7, 1e-2), _NO_WARP),
+        ("mechanisms", [mechanisms.islands], (2, 4), (1e-7, 1e-2), _NO_WARP),
     ]
     for family in families
 }
@@ -78,6 +82,10 @@ class Problem:
     thresholds: Array
     at_least: int
     probability: float
+    failed_run_policy: str = "raise"
+    share: float | None = (
+        None  # of the probability, that the special mechanism adds; below 0 if it removes it
+    )
 
     def event(self) -> ot.RandomVector:
         return event_on(self.inputs, self.output, self.thresholds, self.at_least)
@@ -105,21 +113,34 @@ def draw_problem(family: str, seed: int, probability: float | None = None) -> Pr
         return units * _WARPS[warp](margins / spread)
 
     logic = f" {shape.at_least} of {parts} parts" * (parts > 1)
+    description = f"d={len(basis)} rank={shape.rank}{logic} {layout} {warp} P={probability:.0e}"
+    share = _share(shape, level)
     return Problem(
-        f"d={dimension} rank={shape.rank}{logic} {layout} {warp} P={probability:.0e}",
+        description if share is None else f"{description} share={round(100 * share)}% {shape.label}",
         standard_inputs(dimension) if shape.inputs is None else shape.inputs,
         output,
         units * _WARPS[warp](np.zeros(parts)),
         shape.at_least,
         float(shape.tail(level)),
+        shape.failed_run_policy,
+        share,
     )
+
+
+def _share(shape: Shape, level: float) -> float | None:
+    """What the mechanism changes in the probability, over the greater of those with and without it."""
+    if shape.smooth_tail is None:
+        return None
+    whole, smooth = shape.tail(level), shape.smooth_tail(level)
+    return float((whole - smooth) / max(whole, smooth))
 
 
 def _typical_values(shape: Shape, rng: Rng, size: int = 1000) -> Array:
     points = rng.standard_normal((size, shape.rank))
     if shape.inputs is not None:
         points = np.array(shape.inputs.getInverseIsoProbabilisticTransformation()(points))
-    return shape.value(points).reshape(size, -1)
+    values = shape.value(points).reshape(size, -1)
+    return values[~np.isnan(values).any(axis=1)]
 
 
 def _level(shape: Shape, probability: float, typical: Array) -> float:
@@ -136,7 +157,7 @@ def _level(shape: Shape, probability: float, typical: Array) -> float:
 def _basis(dimension: int, shape: Shape, rng: Rng) -> tuple[str, Array]:
     """Orthonormal columns: some of the inputs, or dense combinations, even or dominated by a few inputs."""
     if shape.inputs is not None:
-        return "physical", np.eye(dimension)
+        return "physical", np.eye(shape.rank)
     kind = str(rng.choice(["aligned", "rotated", "decaying"], p=[0.25, 0.5, 0.25]))
     if kind == "aligned":
         return kind, np.eye(dimension)[:, rng.permutation(dimension)[: shape.rank]]
