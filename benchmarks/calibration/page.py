@@ -4,119 +4,144 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..harness.runs import TARGET
-from ..harness.text import bullets, machine, paragraph, percent, table, versions
-from .families import GROUPS, select
-from .measure import FAR_OFF, Entry
+from ..harness.text import bullets, paragraph, percent, table
+from .families import GROUPS, RECIPES, select
+from .measure import DEFAULT_TARGET, FAR_OFF, FAR_OFF_SHARE, Entry
 
-_FEW_INPUTS = range(2, 21)
-_MEANINGS = {
-    "Trusted": "runs that are trusted",
-    "Coverage": "trusted results whose 95% interval holds the truth",
-    "Far off": f"trusted results more than {FAR_OFF} standard errors off",
-    "Fallback": "runs that fell back on subset simulation",
-}
+_MOST_LISTED = 20  # of the runs that are far off, to keep the page short
+_COLUMNS = ["Runs", "Trusted", "Coverage", "Far off", "Median calls", "90th percentile"]
 
 
-def _flags(entries: Sequence[Entry]) -> dict[str, list[bool]]:
-    """For each figure, the yes or no of every run that it counts."""
-    trusted = [entry for entry in entries if entry.run.trusted]
-    return {
-        "Trusted": [bool(entry.run.trusted) for entry in entries],
-        "Coverage": [entry.run.covers for entry in trusted],
-        "Far off": [entry.far_off for entry in trusted],
-        "Fallback": ["subset" in entry.run.method for entry in entries],
-    }
-
-
-def _share(flags: list[bool], digits: int) -> str:
-    return percent(np.mean(flags), digits) if flags else "-"
-
-
-def _overall(entries: Sequence[Entry]) -> str:
-    rows = [
-        [figure, _MEANINGS[figure], f"{_share(flags, 1)} ({sum(flags)} of {len(flags)})"]
-        for figure, flags in _flags(entries).items()
+def _shares(entries: Sequence[Entry], digits: int) -> list[str]:
+    """Of the runs, those trusted; of these, those that cover and those that are far off."""
+    trusted = [entry for entry in entries if entry.trusted]
+    flags = [
+        [entry.trusted for entry in entries],
+        [entry.run.covers for entry in trusted],
+        [entry.far_off for entry in trusted],
     ]
-    return table(["Figure", "Share of", "Measured"], rows)
+    return [percent(np.mean(each), digits) if each else "-" for each in flags]
 
 
-def _breakdown(title: str, subsets: dict[str, Sequence[Entry]], digits: int) -> str:
-    rows = [
-        [
-            name,
-            len(entries),
-            *(_share(flags, digits) for flags in _flags(entries).values()),
-            *(f"{calls:,.0f}" for calls in np.percentile([entry.run.calls for entry in entries], [50, 90])),
-        ]
-        for name, entries in subsets.items()
-        if entries
-    ]
-    return table([title, "Runs", *_MEANINGS, "Median calls", "90th percentile"], rows)
+def _figures(entries: Sequence[Entry], digits: int) -> list[object]:
+    calls = [entry.run.calls for entry in entries if entry.run.failure is None]
+    costs = [f"{np.percentile(calls, rank):,.0f}" if calls else "-" for rank in (50, 90)]
+    return [len(entries), *_shares(entries, digits), *costs]
 
 
-def _among(entries: Sequence[Entry], name: str) -> list[Entry]:
-    families = select([name])
-    return [entry for entry in entries if entry.family in families]
+def _split(entries: Sequence[Entry], names: Sequence[str]) -> dict[str, list[Entry]]:
+    """By family or by group, less those with no run."""
+    families = {name: select([name]) for name in names}
+    subsets = {name: [entry for entry in entries if entry.family in families[name]] for name in names}
+    return {name: subset for name, subset in subsets.items() if subset}
 
 
-def _exceptions(entries: Sequence[Entry]) -> str:
+def _faults(entries: Sequence[Entry]) -> tuple[float, float]:
+    """The share of the runs that are far off, and that of the runs that are untrusted or miss."""
+    return (
+        np.mean([entry.far_off for entry in entries]),
+        np.mean([not (entry.trusted and entry.run.covers) for entry in entries]),
+    )
+
+
+def _worst_family(entries: Sequence[Entry]) -> str:
+    name, worst = max(_split(entries, list(RECIPES)).items(), key=lambda item: _faults(item[1]))
+    return f"{name} ({len(worst)}): {' / '.join(_shares(worst, 0))}" if any(_faults(worst)) else "-"
+
+
+def _by_setting(entries: Sequence[Entry]) -> str:
+    rows = []
+    for setting in dict.fromkeys(entry.setting for entry in entries):
+        runs = [entry for entry in entries if entry.setting == setting]
+        groups = _split(runs, GROUPS)
+        for name, subset in (groups | {"**all**": runs} if len(groups) > 1 else groups).items():
+            rows.append([setting, name, *_figures(subset, 1), _worst_family(subset)])
+    return table(["Setting", "Problems", *_COLUMNS, "Worst family"], rows)
+
+
+def _by_family(entries: Sequence[Entry]) -> list[str]:
+    families = _split([entry for entry in entries if entry.setting.target == DEFAULT_TARGET], select(GROUPS))
+    rows = [[name, *_figures(subset, 0)] for name, subset in families.items()]
+    title = f"## By family, at the default target of {DEFAULT_TARGET:.0%}"
+    return [title, table(["Family", *_COLUMNS], rows)] if rows else []
+
+
+def _far_off(entries: Sequence[Entry]) -> list[str]:
+    found = sorted(
+        (entry for entry in entries if entry.far_off), key=lambda entry: -entry.run.standard_errors
+    )
     rows = [
         [
             entry.family,
             entry.seed,
+            entry.setting,
             entry.description,
-            run.failure or ("**trusted**" if run.trusted else "untrusted"),
-            "-" if run.ratio is None else f"{run.ratio:.3g}",
-            f"{run.standard_errors:.3g}" if run.deviation else "-",
-            f"{run.calls:,}",
+            f"{entry.run.ratio:.3g}",
+            f"{entry.run.standard_errors:,.1f}",
+            f"{entry.run.calls:,}",
         ]
-        for entry in entries
-        if not (run := entry.run).trusted or entry.far_off
+        for entry in found[:_MOST_LISTED]
     ]
-    header = ["Family", "Seed", "Problem", "Verdict", "Estimate / truth", "Errors off", "Calls"]
-    return table(header, rows) if rows else "None."
+    header = ["Family", "Seed", "Setting", "Problem", "Estimate / truth", "Errors off", "Calls"]
+    note = [f"The {len(rows)} furthest off, of {len(found)}:"] if len(found) > len(rows) else []
+    return ["## Trusted but far off", *note, table(header, rows) if rows else "None."]
+
+
+def _legend(entries: Sequence[Entry]) -> str:
+    aimed = [entry for entry in entries if entry.setting.target]
+    items = [
+        f"""**Coverage** is the share of the trusted results whose 95% interval holds the truth. **Far off**
+        is the share of them that miss it by over {FAR_OFF} standard errors and {FAR_OFF_SHARE:.0%}.""",
+        """The **worst family** has the largest share of runs far off, and then of runs that are untrusted or
+        miss. It comes with its number of runs, and its trusted / coverage / far off.""",
+    ]
+    if aimed:
+        items.append(
+            f"""Runs with a target are capped at {aimed[0].setting.max_calls:,} calls, and a capped run counts
+            as untrusted: {sum(entry.capped for entry in aimed)} of {len(aimed):,} reached the cap."""
+        )
+    if len(aimed) < len(entries):
+        items.append("A setting in calls is a budget to spend, with no target.")
+    if raised := sum(entry.run.failure is not None for entry in entries):
+        items.append(f"Runs that raised an exception count as untrusted, and not in the calls: {raised} did.")
+    return bullets(items)
 
 
 def summary(entries: Sequence[Entry]) -> list[str]:
-    groups = {group: _among(entries, group) for group in GROUPS}
-    few = [entry for entry in entries if entry.dimension in _FEW_INPUTS]
-    pooled = {f"any of {_FEW_INPUTS[0]} to {_FEW_INPUTS[-1]} inputs": few, "all": entries}
-    return [
-        _overall(entries),
-        _breakdown("Problems", groups | pooled, digits=1),
-        "## By family",
-        _breakdown("Family", {name: _among(entries, name) for name in select(GROUPS)}, digits=0),
-        "## Untrusted or far off",
-        _exceptions(entries),
-    ]
+    return [_by_setting(entries), _legend(entries), *_by_family(entries), *_far_off(entries)]
 
 
 def page(entries: Sequence[Entry], command: str) -> list[str]:
+    problems = len({(entry.family, entry.seed) for entry in entries})
+    conditions = ", and on ".join(dict.fromkeys(entry.conditions for entry in entries))
     return [
         "# Calibration",
         paragraph(
-            f"""How often the default algorithm's verdict and interval are right, on {len(entries)} random
+            f"""How often the default algorithm's verdict and interval are right, on {problems:,} random
             problems with exact answers. This page is generated by `{command}`."""
         ),
         *summary(entries),
         "## Method",
         bullets(
             [
-                f"""Each seed draws a problem from `benchmarks/calibration/families`, and seeds one run of
-                `ProjectedCrossEntropy` with a target of {TARGET:.0%}. Exact answers come from closed forms or
+                """Each seed draws a problem from `benchmarks/calibration/families`, and seeds one run of
+                `ProjectedCrossEntropy` at each setting. Exact answers come from closed forms or
                 quadrature.""",
                 """**Engineering** problems are design formulas of 2 to 20 physical inputs. **Deceptive** ones
                 have as many, and are made to fool a smooth surrogate. Those with **parts** have 6 to 200
                 inputs, and their model returns every part. Their probabilities (`P`) go from 1e-2 to 1e-8.
                 **Geometric** problems have 1 to 300 inputs, and go from 1e-1 to 1e-12.""",
-                """Of `d` standard normal inputs, the output depends on `rank` coordinates: some of the inputs
-                (`aligned`), or combinations of them all (`rotated`, `decaying`). It is then left plain,
-                offset, warped or cut into steps.""",
+                """**Mechanisms** are models that are smooth but for a state, a jump or a second way of
+                failing. They have 2 to 60 inputs, or up to 50 flags beside 100 continuous inputs, and go from
+                1e-2 to 1e-7. `share` is the part of `P` that the mechanism adds, up to 99%. If negative, it
+                is the part that the mechanism removes from the smooth model's probability.""",
+                """Of `d` inputs, the output depends on `rank` coordinates: the inputs themselves
+                (`physical`), some standard normal inputs (`aligned`), or combinations of them all (`rotated`,
+                `decaying`). It is then left plain, offset, warped or cut into steps.""",
                 """The figures hold for these families. A failure mode that no sampled point comes near, and
                 that the output gives no sign of elsewhere, is invisible to any sampler.""",
                 f"""The runs took {sum(entry.run.seconds for entry in entries):,.0f} processor seconds on
-                {machine()}; {versions()}.""",
+                {conditions}.""",
             ]
         ),
     ]
