@@ -7,7 +7,7 @@ from ..core.batch import Batch, Draw
 from .errors import describe_point
 from .events.comparisons import Comparisons
 from .events.conditions import JUST_SAFE, Threshold
-from .events.gauges import Gauges, against_hiding, calibrate, calibration_size
+from .events.scaling import PartScales, fit_scales, fitting_size, scales_if_masked
 from .limit_state import LimitState
 
 _BLOCK_VALUES = 200_000  # of parts at once, so that the temporary arrays stay small
@@ -25,7 +25,7 @@ class Margins:
         self._state = state
         self._crash_margin = np.inf if failed_run_policy == "failure" else -np.inf
         self._is_calibrated = False
-        self._gauges: Gauges | None = None
+        self._gauges: PartScales | None = None
         self._resting: Mask | None = None  # the parts whose least value, and usual one, is their threshold
 
     def batch(self, draw: Draw, values: Array) -> tuple[Batch, Indices]:
@@ -55,7 +55,7 @@ class Margins:
     ) -> tuple[Batch, Indices]:
         size, threshold = len(values), self._state.threshold
         if not self._is_calibrated and not crashed.all():
-            sound = np.flatnonzero(~crashed)[: calibration_size(comparisons)]
+            sound = np.flatnonzero(~crashed)[: fitting_size(comparisons)]
             self._calibrate(comparisons, _outputs(comparisons, values[sound]), draw.points[sound])
         margins: Array = np.empty(size)
         parts, deciding = np.empty((size, len(comparisons))), np.empty(size, dtype=int)
@@ -79,8 +79,8 @@ class Margins:
         return Batch(draw, margins, outputs, crashed, parts), deciding
 
     def _calibrate(self, comparisons: Comparisons, outputs: Array, points: Array) -> None:
-        gauges, self._is_calibrated = calibrate(comparisons, outputs, points), True
-        self._gauges = gauges if self._state.threshold is None else against_hiding(gauges, outputs)
+        gauges, self._is_calibrated = fit_scales(comparisons, outputs, points), True
+        self._gauges = gauges if self._state.threshold is None else scales_if_masked(gauges, outputs)
 
     def _sink(self, parts: Array, crashed: Mask) -> bool:
         """Make resting parts infinitely safe where they rest, in place; and tell whether there are any.

@@ -23,7 +23,7 @@ from otprojis.core.batch import Draw
 from otprojis.core.logic import Logic
 from otprojis.model.events import domains
 from otprojis.model.events.domains import MAX_PARTS
-from otprojis.model.events.gauges import calibrate
+from otprojis.model.events.scaling import fit_scales
 from otprojis.model.limit_state import LimitState, Threshold
 
 DRAW = draw(100, 3)
@@ -299,7 +299,7 @@ def test_no_part_among_many_is_bent_by_chance():
     model = ot.PythonFunction(3000, 3000, func_sample=np.array)
     parts = LimitState.from_event(ExceedanceEvent(output(model), ot.Greater(), 6.0)).comparisons
     points = np.random.default_rng(0).standard_normal((300, 3000))
-    assert np.median(calibrate(parts, points, points).margins(points), axis=0).max() < -5
+    assert np.median(fit_scales(parts, points, points).margins(points), axis=0).max() < -5
 
 
 def test_an_event_is_written_as_in_the_checkpoints_of_the_release():
