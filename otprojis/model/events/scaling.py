@@ -1,7 +1,7 @@
-"""A common unit for the parts of an event: roughly, standard deviations of a normal variable.
+"""A common scale for the parts of a system event: roughly, standard deviations of a normal variable.
 
-The margin of a union is the largest of its parts'. In their own units, a part in pascals, or one with a
-heavy tail, would stay masked behind the others until it had all but failed, and its mode would be lost.
+The margin of a union is the largest of its parts' margins. In their own units, a part in pascals, or one
+with a heavy tail, would be masked by the others until it had nearly failed, and its failure mode be missed.
 """
 
 from dataclasses import dataclass, replace

@@ -1,6 +1,5 @@
 """Checking a map against the law's own sampler, which has few of the faults of its other methods."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy import special
 from ...core.arrays import Array
 
 _DRAWS = 4000
-_SECONDS = 3.0  # after which a slow sampler is asked for no more
+_BLOCK = 200  # draws asked at once: Ctrl-C does not get through a call to OpenTURNS
 _CRITICAL = 3.0  # Kolmogorov's statistic passes it once in 30 million
 
 
@@ -20,12 +19,7 @@ def own_sample(law: Any, size: int = _DRAWS) -> Array:
     try:
         ot.RandomGenerator.SetSeed(0)
         np.random.seed(0)  # noqa: NPY002
-        deadline, drawn = time.process_time() + _SECONDS, 1
-        blocks = [np.array(law.getSample(1))]
-        while drawn < size and time.process_time() < deadline:  # a call cannot be interrupted
-            blocks.append(np.array(law.getSample(min(drawn, size - drawn))))
-            drawn += len(blocks[-1])
-        return np.vstack(blocks)
+        return np.vstack([law.getSample(min(_BLOCK, size - first)) for first in range(0, size, _BLOCK)])
     finally:
         ot.RandomGenerator.SetState(states[0])
         np.random.set_state(states[1])  # noqa: NPY002

@@ -1,16 +1,15 @@
 """Dependent laws with no direct path: each variable is a quantile of its law given those before it."""
 
-import time
 from contextlib import suppress
-from itertools import takewhile
 from typing import Any, Literal
 
 import numpy as np
+import openturns as ot
 from scipy import spatial, special
 
 from ...core.arrays import Array
 from .checks import own_sample
-from .classes import REFUSALS, bounds, class_name
+from .classes import REFUSALS, bounds, class_name, unwrapped
 from .dependence import Dependence
 from .variables.scores import error_at
 from .variables.search import bisect
@@ -19,10 +18,13 @@ _EPSILON = 2.0**-53  # the gap between 1 and the float below it
 _LEAST_UNIFORM = 1e-35  # a score of -12.4; powers of less overflow in the Archimedean copulas
 _REACHES = (np.inf, 8.0, 7.5, 7.0, 6.0)
 _DIFFERENCED_REACH = 6.0  # the score past which rounding drowns the differences of a copula
-_CHECKED_POINTS = 500
-_LEAST_CHECKED = 50
-_CHECK_SECONDS = 8.0  # after which a slow map is checked at no more points
-_SLOWEST = 0.05  # seconds for one conditional probability: a point takes dozens
+_CHECKED_POINTS = (50, 500)  # in turn, so that a slow map that is grossly wrong is refused early
+_MOST_NESTED = 3  # integrals in one conditional probability; with 4, a point takes seconds
+_ALWAYS_SLOW = (
+    "Wishart",
+    "InverseWishart",
+    "LinearCombination",
+)  # seconds a point, even in 2 or 3 dimensions
 _RADII = np.arange(3.0, 7.6, 0.5)  # beyond the last, 1 - p has too few digits
 _SLIP = 0.02  # the relative error on a tail that a round trip may show
 _MOST_AXES = 4
@@ -34,7 +36,7 @@ def conditional_map(law: Any) -> Dependence:
     """A map from standard normal points to the values of a law of several variables."""
     if law.isDiscrete():
         return _Finite(law)
-    _require_speed(law)
+    _refuse_nested_integrals(law)
     candidates = [_Rosenblatt(law)]
     if law.isCopula() and law.getDimension() == 2:
         candidates.append(_Bivariate(law))
@@ -48,25 +50,24 @@ def conditional_map(law: Any) -> Dependence:
     )
 
 
-def _require_speed(law: Any) -> None:
-    """OpenTURNS may nest integrals, one for each variable; its calls cannot be interrupted."""
-    point = own_sample(law, 1)[0].tolist()
-    for column in reversed(range(law.getDimension())):
-        seconds: list[float] = []
-        while len(seconds) < 3 and not any(taken < _SLOWEST or taken > 20 * _SLOWEST for taken in seconds):
-            start = time.process_time()
-            with suppress(*REFUSALS):
-                law.computeConditionalCDF(point[column], point[:column])
-            seconds.append(time.process_time() - start)
-        if min(seconds) > _SLOWEST:
-            raise _too_slow(law, min(seconds), "conditional probability")
+def _refuse_nested_integrals(law: Any) -> None:
+    """Refuse a distribution for which a run would take days.
+
+    This goes by its class and dimension, and not by a clock, so that every machine decides alike.
+    """
+    name = class_name(law)
+    if name in _ALWAYS_SLOW or (law.getDimension() > _MOST_NESTED and _has_only_density(law)):
+        raise ValueError(
+            f"OpenTURNS computes each conditional probability of the {name} among them by nested integrals, "
+            "and a run needs thousands. Build it inside the model from simpler inputs"
+        )
 
 
-def _too_slow(law: Any, seconds: float, task: str) -> ValueError:
-    return ValueError(
-        f"OpenTURNS takes {seconds:.2g} s for one {task} of the {class_name(law)} among them, and a run "
-        "needs thousands. Build it inside the model from simpler inputs"
-    )
+def _has_only_density(law: Any) -> bool:
+    """Whether OpenTURNS integrates the joint density for its marginals and its conditional probabilities."""
+    inherited = type(law).computeConditionalCDF is ot.DistributionImplementation.computeConditionalCDF
+    generic = inherited or class_name(law) in ("Truncated", "Python")
+    return generic and class_name(unwrapped(law.getMarginal(0))) == "Marginal"
 
 
 class _Rosenblatt(Dependence):
@@ -195,17 +196,18 @@ class Scored(Dependence):
 
 def _reproduces(candidate: Dependence, law: Any) -> bool:
     """Whether a map gives the law. For some laws OpenTURNS' conditional quantiles are silently wrong."""
-    dimension, deadline = law.getDimension(), time.process_time() + _CHECK_SECONDS
-    points = np.random.default_rng(0).standard_normal((_CHECKED_POINTS, 1, dimension))
-    blocks = points if type(candidate) is _Rosenblatt else [points[:, 0]]
+    dimension, rng = law.getDimension(), np.random.default_rng(0)
     try:
-        in_time = takewhile(lambda _: time.process_time() < deadline, blocks)
-        values = np.vstack([candidate.forward(block) for block in in_time])
-        far, expected = candidate.forward(4 * np.eye(dimension)[:1] * [[1], [-1]]), own_sample(law)
+        far = candidate.forward(4 * np.eye(dimension)[:1] * [[1], [-1]])
+        expected = own_sample(law)
+        samples = (candidate.forward(rng.standard_normal((size, dimension))) for size in _CHECKED_POINTS)
+        return bool(np.isfinite(far).all()) and all(_agree(values, expected) for values in samples)
     except REFUSALS:
         return False
-    if len(values) < _LEAST_CHECKED:
-        raise _too_slow(law, _CHECK_SECONDS / len(values), "point")
+
+
+def _agree(values: Array, expected: Array) -> bool:
+    dimension = values.shape[1]
     # The shares of points below a few corners, for each variable and each pair of them.
     first, second = (
         np.triu_indices(dimension) if dimension < 20 else (np.arange(dimension - 1), np.arange(1, dimension))
@@ -215,7 +217,7 @@ def _reproduces(candidate: Dependence, law: Any) -> bool:
         ((x <= corners)[..., first] & (x <= corners)[..., second]).mean(axis=1) for x in (values, expected)
     ]
     allowed = 2.7 * np.sqrt(1 / len(values) + 1 / len(expected))  # over 5 standard errors
-    return bool(np.abs(shares[0] - shares[1]).max() < allowed and np.isfinite([*values, *far]).all())
+    return bool(np.abs(shares[0] - shares[1]).max() < allowed and np.isfinite(values).all())
 
 
 def _uniforms(scores: Array) -> Array:

@@ -1,9 +1,13 @@
 """Whole runs on input laws that OpenTURNS computes wrongly in the tails, against closed forms."""
 
+import itertools
+import time
+
 import numpy as np
 import openturns as ot
 import pytest
 from laws import OLDEST, Compound, CompoundVector, Sum, equicorrelated, joint
+from modelling import exceeds
 from runs import Model, assert_right, solve
 from scipy import integrate, stats
 from scipy.stats import norm
@@ -140,3 +144,17 @@ def test_an_event_beyond_the_depth_of_an_input_is_untrusted_and_names_it():
     with pytest.warns(otprojis.DiagnosticWarning, match="law of snow is only known .* inside the model"):
         assert not solve(event(inputs, np.add, 7)).isTrusted()
     assert_right(solve(event(inputs, np.add, 3)), norm.sf(3 / np.sqrt(2)))
+
+
+def test_a_study_is_the_same_on_a_slower_machine(monkeypatch):
+    """The first input is checked against its sampler, the copula too, and the model runs in timed chunks."""
+
+    def figures():
+        inputs = ot.JointDistribution([ot.Rice(1, 2), N], ot.ClaytonCopula(2))
+        result = solve(exceeds(ot.PythonFunction(2, 1, lambda x: [x[0] + x[1]]), 8.0, inputs))
+        return result.getProbabilityEstimate(), result.getCallsNumber(), result.getWarnings()
+
+    usual, minutes = figures(), itertools.count()
+    for clock in ("process_time", "perf_counter", "monotonic"):
+        monkeypatch.setattr(time, clock, lambda: 60.0 * next(minutes))
+    assert figures() == usual

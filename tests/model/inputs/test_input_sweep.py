@@ -11,7 +11,6 @@ from laws import Compound, Finite, Sum
 from paths import ROOT
 from scipy import special, stats
 
-from otprojis.model.inputs import checks, conditional
 from otprojis.model.inputs.transform import InputTransform
 
 PAGE = (ROOT / "docs" / "input-laws.md").read_text(encoding="utf-8")
@@ -131,11 +130,9 @@ def test_a_class_is_right_to_its_stated_depth(name):
         assert_has_tails(transform, REFERENCES[name], depth)
 
 
-@pytest.mark.parametrize("name", [name for name in CLASSES if STATED.get(name) in ("slow", "refused")])
-def test_a_class_that_is_wrong_or_too_slow_in_openturns_is_refused_by_name(name, monkeypatch):
+@pytest.mark.parametrize("name", [name for name in CLASSES if STATED.get(name) == "refused"])
+def test_a_class_that_is_wrong_or_too_slow_in_openturns_is_refused_by_name(name):
     law = ot.Distribution(build(name))
-    monkeypatch.setattr(conditional, "_CHECK_SECONDS", 0.02)
-    monkeypatch.setattr(checks, "_SECONDS", 0.02)
     with pytest.raises(ValueError, match=f"{name.removesuffix('Distribution')} .* inside the model"):
         InputTransform(law)
 
