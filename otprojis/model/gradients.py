@@ -8,11 +8,11 @@ import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array
-from .compat import look_into, whole_gradient
 from .events.functions import count_calls, leaves
 from .interrupts import call_guarded
-from .lending import shared_python_models
+from .introspection import look_into, whole_gradient
 from .limit_state import LimitState
+from .python_models import shared_python_models
 
 # In the standard space, where no step leaves the support, and wide enough for a solver's noise.
 _DIFFERENCE_STEP = 1e-3

@@ -20,7 +20,7 @@ from .events.response import Response
 from .events.vectors import is_random_vector
 from .inputs.roots import law_of
 from .inputs.transform import InputTransform
-from .lending import shared_python_models
+from .python_models import shared_python_models
 
 __all__ = ["LimitState", "Threshold"]
 

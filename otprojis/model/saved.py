@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, parse
 
 import openturns as ot
 
-from .lending import shared_python_models
+from .python_models import shared_python_models
 
 _DERIVATIVES = ("gradient_", "hessian_")
 _INCIDENTAL = ("id", "callsNumber_", "StudyVisible", "StudyLabel")  # these differ between copies

@@ -9,7 +9,7 @@ import numpy as np
 import openturns as ot
 
 from ...core.arrays import Array, Mask
-from ..compat import implementation
+from ..introspection import implementation
 from ..saved import SavedForm
 from .conditions import NON_NEGATIVE, Condition, Junction, Part, Sides, Threshold, all_of, any_of
 from .pipeline import PipelineBuilder, Source

@@ -6,7 +6,7 @@ from typing import Any
 
 import openturns as ot
 
-from ..compat import look_into
+from ..introspection import look_into
 
 _MANY = 32  # fewer formulas cost little time apart, and go on counting their own calls
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import openturns as ot
 
-from ..compat import look_into, python_model, wrapped_evaluation
+from ..introspection import look_into, python_model, wrapped_evaluation
 from ..saved import SavedForm
 from .sameness import model_key
 

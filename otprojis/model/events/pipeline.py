@@ -10,9 +10,9 @@ import numpy as np
 import openturns as ot
 
 from ...core.arrays import Array, Indices
-from ..compat import look_into, wrapped_evaluation
 from ..interrupts import call_guarded
-from ..lending import shared_python_models
+from ..introspection import look_into, wrapped_evaluation
+from ..python_models import shared_python_models
 from .formulas import joined_formulas, lenient_formula
 from .functions import Leaf, field_steps, following, leaves
 from .sameness import content_key

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..compat import implementation, look_into, python_model, right_function
+from ..introspection import implementation, look_into, python_model, right_function
 from .comparisons import Comparisons
 from .conditions import NON_NEGATIVE, Condition, Junction, Part, Threshold, all_of, any_of
 from .domains import MAX_PARTS, Reader, Vector, check_part_count, interval_bounds, read_threshold

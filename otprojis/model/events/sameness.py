@@ -18,7 +18,7 @@ import numpy as np
 import openturns as ot
 
 from ...core.arrays import Array
-from ..compat import look_into, python_model, wrapped_evaluation
+from ..introspection import look_into, python_model, wrapped_evaluation
 from ..saved import SavedForm
 
 # Compiled classes of these packages put all their state in their pickles. Others may hide some.

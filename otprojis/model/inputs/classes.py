@@ -7,7 +7,7 @@ import numpy as np
 import openturns as ot
 
 from ...core.arrays import Array
-from ..compat import implementation
+from ..introspection import implementation
 
 # What OpenTURNS raises for a value or a method that a law does not accept.
 REFUSALS = (TypeError, ValueError, RuntimeError)

@@ -4,7 +4,7 @@ from typing import Any
 
 import openturns as ot
 
-from ..compat import implementation
+from ..introspection import implementation
 
 # Older versions of OpenTURNS call these two "conditional" and "deconditioned".
 _CompoundVector = getattr(ot, "CompoundRandomVector", None) or ot.ConditionalRandomVector

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from modelling import draw, evaluator, spied
 
 from otprojis.core.batch import Draw
-from otprojis.model.compat import implementation
 from otprojis.model.evaluator import Evaluator
+from otprojis.model.introspection import implementation
 from otprojis.model.limit_state import LimitState, Threshold
 
 INPUTS = ot.RandomVector(ot.Normal(2))

@@ -1,6 +1,7 @@
 """Two models are never taken for one, and every call to each is counted."""
 
 import copy
+import copyreg
 import gc
 import pickle
 import sys
@@ -20,10 +21,10 @@ from modelling import count, draw, evaluator, output, spied
 
 import otprojis
 from otprojis.core.batch import Stopped
-from otprojis.model.compat import python_model
 from otprojis.model.events.sameness import content_key
-from otprojis.model.lending import shared_python_models
+from otprojis.model.introspection import python_model
 from otprojis.model.limit_state import LimitState
+from otprojis.model.python_models import shared_python_models
 
 INPUTS = ot.RandomVector(ot.Normal(2))
 DRAW = draw(40)
@@ -326,8 +327,8 @@ def test_a_level_set_inside_another_domain_keeps_its_function(function):
         assert model.evaluate(DRAW).margins == pytest.approx(POINTS.sum(axis=1) - 1)
 
 
-def test_reading_events_in_threads_leaves_openturns_as_it_was():
-    before, interval = dict(vars(ot.OpenTURNSPythonFunction)), sys.getswitchinterval()
+def test_reading_events_in_threads_leaves_no_reducer_behind():
+    interval = sys.getswitchinterval()
     functions = [ot.PythonFunction(2, 2, lambda x: list(x)) for _ in range(16)]
     events = [union([function.getMarginal(0) * TERMS[2], function.getMarginal(1)]) for function in functions]
     sys.setswitchinterval(1e-5)
@@ -336,7 +337,16 @@ def test_reading_events_in_threads_leaves_openturns_as_it_was():
             assert set(threads.map(lambda event: LimitState.from_event(event).calls_per_point, events)) == {3}
     finally:
         sys.setswitchinterval(interval)
-    assert vars(ot.OpenTURNSPythonFunction).keys() - {"__slotnames__"} == before.keys() - {"__slotnames__"}
+    assert ot.OpenTURNSPythonFunction not in copyreg.dispatch_table
+
+
+def test_sharing_patches_no_class_and_gives_back_a_users_reducer(monkeypatch):
+    before, model = dict(vars(ot.OpenTURNSPythonFunction)), SlottedFunction(1)
+    monkeypatch.setitem(copyreg.dispatch_table, SlottedFunction, lambda _: (SlottedFunction, (0,)))
+    with shared_python_models(), ThreadPoolExecutor(1) as other:
+        assert copy.deepcopy(model) is model and vars(ot.OpenTURNSPythonFunction) == before
+        assert other.submit(copy.deepcopy, model).result().index == 0
+    assert copy.deepcopy(model).index == 0
 
 
 def test_other_threads_copy_and_pickle_as_usual_meanwhile():

@@ -5,7 +5,7 @@ from typing import Any
 
 import openturns as ot
 
-from .lending import shared_python_models
+from .python_models import shared_python_models
 
 
 def implementation(interface: Any) -> Any:
