@@ -14,7 +14,7 @@ OLDEST = ot.__version__.startswith("1.24")
 Sum = named("LinearCombinationDistribution", "RandomMixture")
 Finite = named("FiniteDiscreteDistribution", "UserDefined")
 Compound = named("CompoundDistribution", "DeconditionedDistribution")
-CompoundVector = named("CompoundRandomVector", "ConditionalRandomVector")
+CompoundVector = named("CompoundRandomVector", "DeconditionedRandomVector", "ConditionalRandomVector")
 
 
 def composite(formula, law):

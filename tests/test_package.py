@@ -64,7 +64,7 @@ def layers_used_by(layer):
 
 def test_public_names_are_pinned():
     assert sorted(otprojis.__all__) == sorted(PUBLIC_NAMES)
-    assert {name for name in vars(otprojis) if not name.startswith("_")} == PUBLIC_NAMES | set(LAYERS)
+    assert {name for name in vars(otprojis) if not name.startswith("_")} == PUBLIC_NAMES | {*LAYERS, "compat"}
     assert otprojis.problems.__all__ == ["get", "names"]
 
 
@@ -94,7 +94,12 @@ def test_core_needs_only_numpy_and_scipy():
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
-    assert {"core"} <= layers_used_by(layer) <= set(LAYERS[LAYERS.index(layer) :])
+    assert {"core"} <= layers_used_by(layer) <= {*LAYERS[LAYERS.index(layer) :], "compat"}
+
+
+def test_compat_stands_aside():
+    assert layers_used_by("compat") <= {"compat", "model", "core"}
+    assert "compat" not in layers_used_by("core")
 
 
 def test_problems_stand_aside():

@@ -6,7 +6,6 @@ again after the call, since older versions never restore it.
 """
 
 import ctypes
-import re
 import signal
 import sys
 import threading
@@ -16,13 +15,9 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
-import openturns as ot
-
+from ..compat.exceptions import LOSES_EXCEPTIONS, original_exception, prevent_exit, quotes_interrupt
 from .errors import OutputError, is_unreadable_formula, summary
 
-# This version overwrites a Python model's exception before anyone can read it.
-_LOSES_EXCEPTIONS = ot.__version__.startswith("1.24")
-_INTERRUPTION = re.compile(r"^Interruption in |Python exception: [^:]*KeyboardInterrupt")
 # The methods by which a result is read as numbers.
 _READERS = {
     "__getitem__",
@@ -76,7 +71,7 @@ def interruptible() -> Iterator[None]:
     try:
         yield
     except RuntimeError as error:
-        if not _INTERRUPTION.search(str(error)):
+        if not (str(error).startswith("Interruption in ") or quotes_interrupt(error)):
             raise
         if hasattr(signal, "pthread_sigmask"):  # a handler that throws leaves its signal blocked
             signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
@@ -92,18 +87,17 @@ def call_guarded(function: Any, argument: Any, closely: bool = False) -> Any:
     seen if the call is watched `closely`, which slows Python code down.
     """
     free = sys.gettrace() is None  # a debugger or a coverage tool keeps its place
-    watch = _Watch(entered=not free, to_the_end=closely or _LOSES_EXCEPTIONS)
+    watch = _Watch(entered=not free, to_the_end=closely or LOSES_EXCEPTIONS)
     try:
         with interruptible():
             if free:
                 sys.settrace(watch.on_call)
             result = function(argument)
-    except Exception as error:
-        if watch.escaped is not None and _LOSES_EXCEPTIONS and _is_stand_in(error):
-            error = watch.escaped  # type: ignore[assignment]
+    except Exception as raised:
+        error = original_exception(raised, watch.escaped)
         if _is_conversion(error, watch.entered):
             raise OutputError(summary(error.__cause__ or error)) from error
-        if error is watch.escaped and _LOSES_EXCEPTIONS:
+        if error is not raised:
             raise error from None
         raise
     finally:
@@ -112,10 +106,6 @@ def call_guarded(function: Any, argument: Any, closely: bool = False) -> Any:
     if watch.unread is not None:
         raise OutputError(summary(watch.unread)) from watch.unread
     return result
-
-
-def _is_stand_in(error: BaseException) -> bool:
-    return isinstance(error, RuntimeError) and "Python exception" in str(error)
 
 
 def _is_conversion(error: BaseException, entered: bool) -> bool:
@@ -160,8 +150,7 @@ class _Watch:
         elif event == "return" and argument is None:
             if isinstance(self.escaped, KeyError) and frame.f_code.co_name == "__getitem__":
                 self.unread = self.escaped
-            if isinstance(self.escaped, SystemExit) and _LOSES_EXCEPTIONS:
-                raise RuntimeError("the model called sys.exit")  # or that version would end the process
+            prevent_exit(self.escaped)
         return self._on_event
 
 

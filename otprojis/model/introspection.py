@@ -5,6 +5,7 @@ from typing import Any
 
 import openturns as ot
 
+from ..compat.classes import HAS_COMPOSED_FUNCTION_GETTERS, HAS_MARGINAL_GRADIENT_GETTERS
 from .python_models import shared_python_models
 
 
@@ -52,7 +53,7 @@ def whole_gradient(gradient: ot.Gradient) -> tuple[ot.Gradient, Sequence[int]]:
     """The gradient that a marginal's is cut from, if OpenTURNS has a getter for it, and the outputs kept."""
     with shared_python_models():
         inner = implementation(gradient)
-        if not (isinstance(inner, ot.MarginalGradient) and hasattr(inner, "getIndices")):
+        if not (HAS_MARGINAL_GRADIENT_GETTERS and isinstance(inner, ot.MarginalGradient)):
             return gradient, range(gradient.getOutputDimension())
         whole = inner.getGradient()
         whole, outputs = whole_gradient(whole if isinstance(whole, ot.Gradient) else ot.Gradient(whole.get()))
@@ -62,4 +63,5 @@ def whole_gradient(gradient: ot.Gradient) -> tuple[ot.Gradient, Sequence[int]]:
 def right_function(composed: ot.Function) -> ot.Function | None:
     """The function that a composed one applies first; None where OpenTURNS has no getter for it."""
     inner = look_into(composed)
-    return inner.getRightFunction() if hasattr(inner, "getRightFunction") else None
+    readable = HAS_COMPOSED_FUNCTION_GETTERS and isinstance(inner, ot.ComposedFunction)
+    return inner.getRightFunction() if readable else None

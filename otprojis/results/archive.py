@@ -10,6 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from ..compat.results import upgraded
 from ..core.laws.storage import law_from_arrays, law_to_arrays
 from ..core.outcome import Evidence, Outcome, Quantile, Weighted
 from ..model.limit_state import Threshold
@@ -27,8 +28,6 @@ _NUMBERS = ("estimate", "variance", "effective_size", "crashed_mass")
 _ARRAYS = ("convergence", "levels", "spectrum", "directions", "tail_errors")
 _POINT_SETS = ("failures", "outputs")
 _POINT_FIELDS = ("values", "log_weights", "groups", "group_count", "inflation")
-# What format 1 did not hold, as it was in its runs.
-_ADDED = {"failures.inflation": 1.0, "outputs.inflation": 1.0, "tail_errors": np.empty((0, 2))}
 
 
 def write(path: str | os.PathLike[str], quantity: str, record: Record | DesignRecord) -> None:
@@ -125,7 +124,7 @@ def _parse(file: IO[bytes], source: str) -> tuple[str, Any]:
             if header["format"] != FORMAT or header["version"] < 1:
                 raise KeyError("format")
             if header["version"] <= VERSION:
-                return header["quantity"], _record(header, {**_ADDED, **arrays})
+                return header["quantity"], _record(*upgraded(header, arrays))
     except MemoryError:
         raise
     except Exception as error:  # zipfile, NumPy and JSON each have several ways to refuse damaged bytes
@@ -158,7 +157,7 @@ def _record(header: dict[str, Any], arrays: Any) -> Record | DesignRecord:
         method=header["method"],
         warnings=tuple(header["warnings"]),
         law=law,
-        witnesses=header.get("witnesses"),
+        witnesses=header["witnesses"],
         quantile=Quantile(**{key: value[()] for key, value in quantile.items()}) if quantile else None,
         evidence=Evidence(**evidence) if (evidence := starting("evidence.")) else None,
         **fields,
@@ -167,19 +166,19 @@ def _record(header: dict[str, Any], arrays: Any) -> Record | DesignRecord:
         header["parameter_names"],
         arrays["sensitivity.derivatives"],
         arrays["sensitivity.deviations"],
-        header.get("parameter_reasons", []),
+        header["parameter_reasons"],
     )
     inputs = SavedInputs(
         header["input_names"],
         arrays["inputs.constant"],
         arrays["inputs.failure_points"],
         sensitivity,
-        header.get("input_law"),
+        header["input_law"],
     )
     threshold = header["threshold"] and Threshold(**header["threshold"])
-    if parts := header.get("parts"):
+    if parts := header["parts"]:
         failed, dates = points("parts"), None if parts["dates"] is None else np.array(parts["dates"])
         masks = np.unpackbits(failed.values.astype(np.uint8), axis=1, count=len(parts["names"])).astype(bool)
         parts = Parts(parts["names"], dates, parts["is_union"], replace(failed, values=masks))
-    summary, reweighted = RunSummary(**header["summary"]), header.get("reweighted", False)
+    summary, reweighted = RunSummary(**header["summary"]), header["reweighted"]
     return Record(outcome, summary, inputs, header["output_name"], threshold, parts, reweighted)

@@ -14,6 +14,7 @@ import pytest
 from modelling import count, draw, evaluator, exceeds, output, spied
 
 from otprojis import DiagnosticWarning, ModelEvaluationError, ProjectedCrossEntropy
+from otprojis.compat.classes import VERSION
 from otprojis.core.batch import Stopped
 from otprojis.core.estimation.sampler import log_output
 from otprojis.model.evaluator import Evaluator
@@ -117,7 +118,7 @@ WRONG_OUTPUTS = {
 def test_an_output_that_cannot_be_converted_is_an_error_under_any_policy(name, policy, stage):
     if name == "a data frame":
         pytest.importorskip("pandas")
-    if name == "an array of no dimension" and ot.__version__.startswith("1.24"):
+    if name == "an array of no dimension" and VERSION < (1, 27):
         pytest.skip("this version of OpenTURNS crashes on it")
     function, formula = ot.PythonFunction(2, 1, **WRONG_OUTPUTS[name]), ot.SymbolicFunction(["a", "b"], ["a"])
     for whole in (function, function + formula):

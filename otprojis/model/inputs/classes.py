@@ -1,4 +1,4 @@
-"""Telling OpenTURNS' laws apart and reaching their parts, in every supported version."""
+"""The class and the support of an OpenTURNS distribution."""
 
 import re
 from typing import Any
@@ -6,21 +6,12 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ...compat.classes import RENAMED, distribution_parameters
 from ...core.arrays import Array
 from ..introspection import implementation
 
 # What OpenTURNS raises for a value or a method that a law does not accept.
 REFUSALS = (TypeError, ValueError, RuntimeError)
-
-_FORMER_NAMES = {
-    "RandomMixture": "LinearCombination",
-    "UserDefined": "FiniteDiscrete",
-    "MixedHistogramUserDefined": "MixedHistogramFiniteDiscrete",
-    "Deconditioned": "Compound",
-    "NegativeBinomial": "Polya",
-    "Composed": "Joint",
-    "ComposedCopula": "BlockIndependentCopula",
-}
 
 
 def unwrapped(law: Any) -> Any:
@@ -34,7 +25,7 @@ def class_name(law: Any) -> str:
     if name == "Distribution" and (shown := re.match(r"class=(\w+)", repr(law))):
         name = shown[1]
     name = name.removesuffix("Distribution")
-    return _FORMER_NAMES.get(name, name)
+    return RENAMED.get(name, name)
 
 
 def bounds(law: Any) -> tuple[Array, Array]:
@@ -50,7 +41,7 @@ def interval_ends(interval: ot.Interval) -> tuple[Array, Array]:
 
 
 def native(parametrized: Any) -> ot.Distribution:
-    """The law behind a ParametrizedDistribution. Older versions name its parameters' class only in text."""
-    parameters = getattr(ot, re.findall(r"parameters=class=(\w+)", repr(parametrized))[0])()
+    """The distribution behind a ParametrizedDistribution, with its native parameters."""
+    parameters = distribution_parameters(parametrized)
     parameters.setValues(parametrized.getParameter())
     return parameters.getDistribution()

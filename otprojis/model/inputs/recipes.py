@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ...compat.classes import FiniteDiscreteDistribution
 from .classes import REFUSALS, class_name, interval_ends, native, unwrapped
 
 _MOST_PARAMETERS = 600_000  # those of a normal law with 1,000 correlated inputs
@@ -67,7 +68,7 @@ def _law(recipe: Recipe) -> Any:
         kind = ot.Mixture if name == "Mixture" else ot.BlockIndependentDistribution
         return kind([_law(member) for member in arguments[0]], *arguments[1:])
     if name == "FiniteDiscrete":
-        return (getattr(ot, "FiniteDiscreteDistribution", None) or ot.UserDefined)(*arguments)
+        return FiniteDiscreteDistribution(*arguments)
     if not issubclass(kind := getattr(ot, name), ot.DistributionImplementation):
         raise ValueError(name)
     (dimension, parameters), law = arguments, kind()

@@ -4,11 +4,8 @@ from typing import Any
 
 import openturns as ot
 
+from ...compat.classes import CompoundDistribution, CompoundRandomVector
 from ..introspection import implementation
-
-# Older versions of OpenTURNS call these two "conditional" and "deconditioned".
-_CompoundVector = getattr(ot, "CompoundRandomVector", None) or ot.ConditionalRandomVector
-_CompoundLaw = getattr(ot, "CompoundDistribution", None) or ot.DeconditionedDistribution
 
 
 def law_of(vector: Any) -> ot.Distribution:
@@ -16,7 +13,7 @@ def law_of(vector: Any) -> ot.Distribution:
     inner = implementation(vector)
     if isinstance(inner, ot.UsualRandomVector | ot.ConstantRandomVector):
         return inner.getDistribution()
-    if isinstance(inner, _CompoundVector):
+    if isinstance(inner, CompoundRandomVector):
         return _compound(inner.getDistribution(), inner.getRandomParameters())
     kind = "PythonRandomVector" if inner is None else inner.getClassName()
     raise ValueError(
@@ -32,7 +29,7 @@ def _compound(template: ot.Distribution, parameters: ot.RandomVector) -> ot.Dist
         function, parameters = parameters.getFunction(), parameters.getAntecedent()
         link = function if link is None else ot.ComposedFunction(link, function)
     try:
-        law = _CompoundLaw(template, law_of(parameters), *([] if link is None else [link]))
+        law = CompoundDistribution(template, law_of(parameters), *([] if link is None else [link]))
     except (RuntimeError, TypeError) as error:
         raise ValueError(
             f"The inputs are a vector with random parameters, whose law OpenTURNS cannot build ({error}). "

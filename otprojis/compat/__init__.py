@@ -1,0 +1,1 @@
+"""What old files and old OpenTURNS versions need, off the main path."""
