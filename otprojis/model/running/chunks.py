@@ -22,7 +22,7 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
-    """What a job gave. A row with a NaN has failed."""
+    """The result of a job. A row with a NaN has failed."""
 
     values: Array  # (n, width); rows that were not attempted are left off the end
     seconds: float = 0.0
@@ -30,7 +30,7 @@ class Chunk:
     undivided: bool = False  # one exception ended a call on all rows, so which are at fault is not known
 
     def portable(self) -> "Chunk":
-        """With stand-ins for the exceptions, which may not survive pickling."""
+        """With summaries in place of the exceptions, which may not survive pickling."""
         return replace(self, errors={row: RemoteError.of(error) for row, error in self.errors.items()})
 
 

@@ -11,7 +11,7 @@ from ..errors import ModelEvaluationError, failed_executor
 from .chunks import Chunk, Job
 from .workers import Workers, pack, work
 
-_CENSUS_SECONDS = 1.0  # between two counts of the workers, which come and go
+_POLL_SECONDS = 1.0  # between two counts of the workers, which come and go
 _QUIET_SECONDS = 5.0  # without a worker, before the user is told: a local one restarts sooner
 _MOST_PLACEHOLDERS = 1024  # each costs the scheduler a little
 # A `LocalCluster` drops a worker for good if it happens to be down again 15 s after a death.
@@ -19,27 +19,27 @@ _KEEP_RESTARTING = {"distributed.deploy.lost-worker-timeout": "365d"}
 
 _logger = logging.getLogger("otprojis")
 
-_parcels: dict[str, bytes] = {}  # on a worker, by the token of their run
+_payloads: dict[str, bytes] = {}  # on a worker, by the token of their run
 
 
-class _Delivery:
-    """Brings the model once to each worker, those that join later included.
+class _InstallModel:
+    """A worker plugin that sends the model once to each worker, even to those that join later.
 
     As a dependency of the chunks, it would draw them all to the first worker that held it.
     """
 
-    def __init__(self, token: str, parcel: bytes) -> None:
-        self._token, self._parcel = token, parcel
+    def __init__(self, token: str, payload: bytes) -> None:
+        self._token, self._payload = token, payload
 
     def setup(self, worker: Any) -> None:
-        _parcels[self._token] = self._parcel
+        _payloads[self._token] = self._payload
 
     def teardown(self, worker: Any) -> None:
-        _parcels.pop(self._token, None)
+        _payloads.pop(self._token, None)
 
 
-class _OneLife:
-    """Has the scheduler report a chunk at the first death of its worker, and not try it on three more."""
+class _NoRetries:
+    """A scheduler plugin: a chunk is reported at the first death of its worker, and not tried again."""
 
     def __init__(self, token: str) -> None:
         self._token = token
@@ -53,7 +53,7 @@ class _OneLife:
 
 
 def _work(token: str, job: str, rows: Array, halt: bool) -> Chunk | None:
-    return work(token, _parcels.get(token), job, rows, halt)
+    return work(token, _payloads.get(token), job, rows, halt)
 
 
 class Cluster(Workers):
@@ -66,12 +66,12 @@ class Cluster(Workers):
         self._client, self._executor, self._token = client, executor, f"otprojis-{uuid.uuid4().hex}"
         self._placeholders: list[Any] = []
         self._threads: list[int] = []  # of each worker
-        self._next_census = self._next_announcement = 0.0
+        self._next_count = self._next_announcement = 0.0
         self._warning_time = time.monotonic() + _QUIET_SECONDS
-        delivery = type("Delivery", (_Delivery, WorkerPlugin), {})(self._token, pack(jobs))
-        client.register_plugin(delivery, name=self._token)
+        installer = type("InstallModel", (_InstallModel, WorkerPlugin), {})(self._token, pack(jobs))
+        client.register_plugin(installer, name=self._token)
         client.register_plugin(
-            type("OneLife", (_OneLife, SchedulerPlugin), {})(self._token), name=self._token
+            type("NoRetries", (_NoRetries, SchedulerPlugin), {})(self._token), name=self._token
         )
         self._settings = ExitStack()
         if isinstance(client.cluster, LocalCluster):
@@ -84,17 +84,17 @@ class Cluster(Workers):
     @property
     def grace(self) -> float:
         with suppress(ModelEvaluationError):
-            self._census()
+            self._count_workers()
         return super().grace if self._threads else 0.0
 
     def submit(self, job: str, rows: Array, halt: bool, with_model: bool) -> Any:
         return self._executor.submit(_work, self._token, job, rows, halt, key=self._key())
 
     def window(self, left: int) -> int:
-        """A chunk in reserve is bound to its worker: near the end there is none."""
-        if time.monotonic() >= self._next_census:
-            self._census()
-        return self.count * (2 if self.wants_reserve and left > self.count else 1)
+        """A queued chunk is bound to its worker, so none is queued near the end of a batch."""
+        if time.monotonic() >= self._next_count:
+            self._count_workers()
+        return self.count * (2 if self.queues_ahead and left > self.count else 1)
 
     def announce(self, chunks: int) -> None:
         """Dask sizes an elastic cluster from the tasks that it holds: give it one for each waiting chunk.
@@ -105,7 +105,7 @@ class Cluster(Workers):
         del self._placeholders[chunks:]
         missing = min(chunks, _MOST_PLACEHOLDERS) - len(self._placeholders)
         if missing and time.monotonic() >= self._next_announcement:
-            self._next_announcement = time.monotonic() + _CENSUS_SECONDS
+            self._next_announcement = time.monotonic() + _POLL_SECONDS
             keys = [self._key() for _ in range(missing)]
             self._placeholders += self._client.map(int, range(missing), key=keys, resources={self._token: 1})
 
@@ -121,13 +121,13 @@ class Cluster(Workers):
     def _key(self) -> str:
         return f"{self._token}-{uuid.uuid4().hex}"
 
-    def _census(self) -> None:
+    def _count_workers(self) -> None:
         try:
             self._threads = list(self._client.nthreads().values())
         except Exception as error:
             raise failed_executor(error) from error
         now = time.monotonic()
-        self.count, self._next_census = max(sum(self._threads), 1), now + _CENSUS_SECONDS
+        self.count, self._next_count = max(sum(self._threads), 1), now + _POLL_SECONDS
         if self._threads:
             self._warning_time = now + _QUIET_SECONDS
         elif now >= self._warning_time:

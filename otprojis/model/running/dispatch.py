@@ -17,22 +17,22 @@ from ...core.batch import Stopped
 from ..errors import ModelEvaluationError, failed_executor, failed_sample, is_fatal
 from ..interrupts import restore_interrupt
 from .chunks import Chunk
-from .inquest import Inquest, WorkerDied
+from .lost_chunks import LostChunks, WorkerDied
 from .pacing import Pace
 from .workers import Workers
 
 _POLL_SECONDS = 0.1
 _SINGLES = 16  # a chunk this small that raises is tried again point by point
-# While no chunk has ever come back, the executor or the model may be unable to run at all: the lost chunks
-# at which the inquest starts, and the guilty rows at which the run ends.
-_DOUBTFUL_LOSSES, _HOPELESS_ROWS = 16, 8
+# Until a first chunk comes back, the executor or the model may be unable to run at all. Retries then start
+# after this many lost chunks, and the run ends after this many fatal rows.
+_EARLY_RETRY_LOSSES, _MOST_FATAL_ROWS = 16, 8
 
 _logger = logging.getLogger("otprojis")
 
 
 @dataclass(frozen=True)
 class Meter:
-    """The run's limits, as a dispatch meets them."""
+    """The run's limits on time and calls, as callbacks."""
 
     check: Callable[[], None]  # raises `Stopped`
     spend: Callable[[int], None]  # counts rows, negative if taken back; raises `Stopped` at the cap
@@ -47,21 +47,21 @@ class Dispatch:
         self._running: dict[Any, Indices] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._again: deque[Indices] = deque()  # pieces of chunks that raised
-        self._inquest = Inquest()
-        self._guilty: list[Indices] = []  # rows that kill their worker, not yet given out
+        self._lost = LostChunks()
+        self._fatal: list[Indices] = []  # rows that kill their worker, not yet yielded
         self._error: ModelEvaluationError | None = None  # to raise, unless a failed row is found
-        self._halted = self._on_trial = False
+        self._halted = self._retrying = False
 
     def run(self, rows: Array, wanted: Indices) -> Generator[tuple[Indices, Chunk], None, None]:
         """The indices and results of chunks, as they complete."""
         self._rows, self._left = rows, wanted
         try:
-            while self._running or (not self._halted and (self._has_untried() or self._inquest)):
+            while self._running or (not self._halted and (self._has_untried() or self._lost)):
                 self._meter.check()
                 self._fill()
                 yield from self._collect(_POLL_SECONDS)
                 if not self._running:
-                    yield from self._judge()
+                    yield from self._fail_fatal_rows()
         except KeyboardInterrupt:
             yield from self._drain(0.0)
             raise
@@ -85,11 +85,11 @@ class Dispatch:
     def _fill(self) -> None:
         window = self._workers.window(len(self._left))
         if not self._running:
-            self._on_trial = False
-        if self._inquest and self._inquest_comes_first():
+            self._retrying = False
+        if self._lost and self._retries_come_first():
             if not self._running:
-                self._try_suspects()
-        elif not self._on_trial:
+                self._retry_lost()
+        elif not self._retrying:
             while not self._halted and self._has_untried() and len(self._running) < window:
                 self._start(self._next_chunk())
                 window = self._workers.window(len(self._left))
@@ -106,29 +106,29 @@ class Dispatch:
         indices, self._left = self._left[:size], self._left[size:]
         return indices
 
-    def _inquest_comes_first(self) -> bool:
-        """It leaves workers idle, so it waits for the end of the batch, unless it may end the run."""
-        doubtful = self._workers.longest is None and len(self._inquest) >= _DOUBTFUL_LOSSES
-        return self._halt or doubtful or not self._has_untried()
+    def _retries_come_first(self) -> bool:
+        """Retries leave workers idle, so they wait for the end of the batch, unless they may end the run."""
+        nothing_runs = self._workers.longest is None and len(self._lost) >= _EARLY_RETRY_LOSSES
+        return self._halt or nothing_runs or not self._has_untried()
 
-    def _try_suspects(self) -> None:
-        self._on_trial = True
-        for indices in self._inquest.next_round(self._workers.processes, self._workers.count):
+    def _retry_lost(self) -> None:
+        self._retrying = True
+        for indices in self._lost.next_round(self._workers.processes, self._workers.count):
             if not self._halted:
                 self._start(indices)
 
-    def _judge(self) -> Iterator[tuple[Indices, Chunk]]:
-        """Give out the rows that kill their worker as failed, unless nothing at all can run."""
-        self._guilty += self._inquest.judge()
-        if not self._guilty:
+    def _fail_fatal_rows(self) -> Iterator[tuple[Indices, Chunk]]:
+        """Yield the rows that kill their worker as failed, unless nothing at all can run."""
+        self._fatal += self._lost.triage()
+        if not self._fatal:
             return
         error = WorkerDied("its worker died twice while running it")
         if self._halt or self._workers.longest is not None:
-            while self._guilty:
+            while self._fatal:
                 self._meter.spend(1)
                 chunk = Chunk(np.full((1, self._width), np.nan), errors={0: error})
-                yield from self._receive(self._guilty.pop(0), chunk)
-        elif len(self._guilty) >= _HOPELESS_ROWS or not (self._has_untried() or self._inquest):
+                yield from self._receive(self._fatal.pop(0), chunk)
+        elif len(self._fatal) >= _MOST_FATAL_ROWS or not (self._has_untried() or self._lost):
             self._stop_submitting(failed_executor(WorkerDied("every point tried has killed its worker")))
 
     def _start(self, indices: Indices) -> None:
@@ -160,7 +160,7 @@ class Dispatch:
         """None if the chunk did not run. It is then submitted again, if that can help."""
         if (process := self._workers.dead_process(future)) is not None:
             self._meter.spend(-len(indices))
-            self._inquest.report(indices, process)
+            self._lost.report(indices, process)
             return None
         try:
             chunk = future.result()
@@ -190,7 +190,7 @@ class Dispatch:
         yield indices[: len(chunk.values)], chunk
 
     def _divide(self, indices: Indices, error: BaseException) -> None:
-        """Look for the rows at fault."""
+        """Split a chunk that raised, to find the rows at fault."""
         pieces = len(indices) if len(indices) <= _SINGLES else math.isqrt(len(indices))
         self._again.extendleft(reversed(np.array_split(indices, pieces)))
         if self._halt and not self._halted:
@@ -203,7 +203,7 @@ class Dispatch:
                 self._meter.spend(-len(self._running.pop(future)))
 
     def _drain(self, seconds: float) -> Iterator[tuple[Indices, Chunk]]:
-        """Collect chunks until none has come for that long: one in reserve starts when another ends."""
+        """Collect chunks until none has come for that long: a queued one starts when another ends."""
         self._stop_submitting()
         self._workers.announce(0)
         deadline = time.monotonic() + seconds

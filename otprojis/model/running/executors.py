@@ -1,4 +1,4 @@
-"""From the user's executor to the workers that stand for it."""
+"""From the user's executor to the `Workers` that drive it."""
 
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
@@ -21,7 +21,7 @@ def check_executor(executor: Any) -> None:
 def open_workers(jobs: dict[str, Job], executor: Any) -> Workers:
     if executor is None:
         return Workers(jobs)
-    if type(executor) is ProcessPoolExecutor:  # a subclass may do what its spares would not
+    if type(executor) is ProcessPoolExecutor:  # a subclass cannot be replaced by plain pools
         return Processes(jobs, executor)
     if hasattr(executor, "register_plugin"):
         return Cluster(jobs, executor, executor.get_executor())

@@ -1,8 +1,8 @@
-"""How many points to give the model at once."""
+"""How many points to give the model at once. This changes neither the points nor their values."""
 
 import math
 
-# Between two looks at the clock and the stop callback, and all that a crash can cost a quick model.
+# The duration of a chunk. Limits are checked and values recorded between chunks.
 _CHUNK_SECONDS = 0.1
 _GROWTH = 8  # of a chunk over the largest timed so far
 _TRIAL_SIZES = (8, 32)  # of the two chunks that tell whether a function of samples is parallel
@@ -11,13 +11,13 @@ _CHUNKS_PER_WORKER = 2  # of what is left: chunks shrink toward the end, so that
 
 
 class Pace:
-    """Whole samples."""
+    """A rule for the size of the next chunk. This one sends all the points that are left."""
 
     def size(self, left: int, workers: int) -> int:
         return left
 
     def record(self, size: int, seconds: float) -> None:
-        """Learn from a chunk that has run."""
+        """Take note of how long a chunk took."""
 
 
 class TimedPace(Pace):

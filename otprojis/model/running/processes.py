@@ -12,12 +12,12 @@ from .workers import Pool
 
 
 class Processes(Pool):
-    """Spares take over from a broken pool. Each is a pool of one process, so that it dies alone."""
+    """A broken pool is replaced by pools of one process each, so that a later crash breaks no other."""
 
     def __init__(self, jobs: dict[str, Job], executor: ProcessPoolExecutor) -> None:
         super().__init__(jobs, executor)
         self._broken = False
-        self._spares: dict[ProcessPoolExecutor, Future[Any]] = {}  # with the latest chunk of each
+        self._replacements: dict[ProcessPoolExecutor, Future[Any]] = {}  # with the latest chunk of each
         self._pools: WeakKeyDictionary[Future[Any], ProcessPoolExecutor] = WeakKeyDictionary()
 
     def window(self, left: int) -> int:
@@ -30,23 +30,23 @@ class Processes(Pool):
 
     def close(self) -> None:
         super().close()
-        for spare, latest in self._spares.items():
-            spare.shutdown(wait=latest.done(), cancel_futures=True)
+        for pool, latest in self._replacements.items():
+            pool.shutdown(wait=latest.done(), cancel_futures=True)
 
     def _send(self, *call: Any) -> Any:
         with suppress(BrokenProcessPool):
             return self._executor.submit(*call)
         self._broken = True
-        for spare in [spare for spare, latest in self._spares.items() if latest.done()]:
+        for pool in [pool for pool, latest in self._replacements.items() if latest.done()]:
             with suppress(BrokenProcessPool):
-                return self._send_to(spare, call)
-            del self._spares[spare]
+                return self._send_to(pool, call)
+            del self._replacements[pool]
         like = self._executor
         return self._send_to(
             ProcessPoolExecutor(1, like._mp_context, like._initializer, like._initargs), call
         )
 
-    def _send_to(self, spare: ProcessPoolExecutor, call: tuple[Any, ...]) -> Future[Any]:
-        future = self._spares[spare] = spare.submit(*call)
-        self._pools[future] = spare
+    def _send_to(self, pool: ProcessPoolExecutor, call: tuple[Any, ...]) -> Future[Any]:
+        future = self._replacements[pool] = pool.submit(*call)
+        self._pools[future] = pool
         return future

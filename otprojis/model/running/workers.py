@@ -15,15 +15,15 @@ from ..errors import ModelEvaluationError
 from ..interrupts import note_interrupt
 from .chunks import Chunk, Job, run_chunk
 
-# For an executor that does not tell its size: a count to size the chunks, and enough of them to fill most.
-_GUESSED_WORKERS, _BLIND_WINDOW = 16, 512
-# Between two sendings of the model: one idle worker that lacks it can turn back every waiting chunk.
-_PARCEL_SECONDS = 0.02
-# A chunk in reserve hides the latency, but dies with its worker and may start after a stop: not worth it
-# for chunks longer than this.
-_RESERVE_SECONDS = 5.0
-# For running chunks to finish after a stop: at least, and if none has been timed, as the model may hang.
-_LEAST_GRACE_SECONDS, _BLIND_GRACE_SECONDS = 0.5, 5.0
+# For an executor that does not tell its size: an assumed size, and how many chunks to keep submitted.
+_GUESSED_WORKERS, _DEFAULT_WINDOW = 16, 512
+# Between two sendings of the model: one idle worker that lacks it can refuse every waiting chunk.
+_RESEND_SECONDS = 0.02
+# A second chunk queued on each worker hides the latency, but is lost with it and may start after a stop.
+# That is not worth it for chunks longer than this.
+_QUEUE_AHEAD_SECONDS = 5.0
+# The wait for running chunks after a stop: its minimum, and its length if no chunk has been timed yet.
+_LEAST_GRACE_SECONDS, _DEFAULT_GRACE_SECONDS = 0.5, 5.0
 _KEPT_MODELS = 4  # on a worker, for as many studies sharing it
 
 # The jobs of each run, by its token and the process that may use them: a forked worker gets its own copy.
@@ -39,7 +39,7 @@ class Workers:
 
     def __init__(self, jobs: dict[str, Job]) -> None:
         self._jobs = jobs
-        self.longest: float | None = None  # the seconds of a chunk, in the whole run; None until one is back
+        self.longest: float | None = None  # the seconds of the slowest chunk so far; None until one is back
 
     @property
     def processes(self) -> int:
@@ -49,11 +49,11 @@ class Workers:
     @property
     def grace(self) -> float:
         """The seconds to wait for a running chunk after a stop."""
-        return _BLIND_GRACE_SECONDS if self.longest is None else max(2 * self.longest, _LEAST_GRACE_SECONDS)
+        return _DEFAULT_GRACE_SECONDS if self.longest is None else max(2 * self.longest, _LEAST_GRACE_SECONDS)
 
     @property
-    def wants_reserve(self) -> bool:
-        return self.longest is not None and self.longest < _RESERVE_SECONDS
+    def queues_ahead(self) -> bool:
+        return self.longest is not None and self.longest < _QUEUE_AHEAD_SECONDS
 
     def submit(self, job: str, rows: Array, halt: bool, with_model: bool) -> Any:
         future: Future[Chunk] = Future()
@@ -65,7 +65,7 @@ class Workers:
         return 1
 
     def announce(self, chunks: int) -> None:
-        """Learn how many chunks wait to be submitted."""
+        """Tell an elastic cluster how many chunks wait to be submitted."""
 
     def dead_process(self, future: Any) -> Hashable | None:
         """What identifies the process that died with this finished chunk, if one did and others can go on."""
@@ -91,17 +91,17 @@ class Pool(Workers):
         known = getattr(executor, "_max_workers", None) or getattr(executor, "num_workers", None)
         self.count = known or _GUESSED_WORKERS
         self._sized = bool(known)
-        self._next_parcel = 0.0
+        self._next_payload = 0.0
         _own[self._token, os.getpid()] = jobs
 
     def submit(self, job: str, rows: Array, halt: bool, with_model: bool) -> Any:
-        parcel = None
-        if with_model and time.monotonic() >= self._next_parcel:
-            parcel, self._next_parcel = self._parcel, time.monotonic() + _PARCEL_SECONDS
-        return self._send(work, self._token, parcel, job, rows, halt)
+        payload = None
+        if with_model and time.monotonic() >= self._next_payload:
+            payload, self._next_payload = self._payload, time.monotonic() + _RESEND_SECONDS
+        return self._send(work, self._token, payload, job, rows, halt)
 
     def window(self, left: int) -> int:
-        return self.count * (1 + self.wants_reserve) if self._sized else _BLIND_WINDOW
+        return self.count * (1 + self.queues_ahead) if self._sized else _DEFAULT_WINDOW
 
     def close(self) -> None:
         _own.pop((self._token, os.getpid()), None)
@@ -110,12 +110,12 @@ class Pool(Workers):
         return self._executor.submit(*call)
 
     @cached_property
-    def _parcel(self) -> bytes:
+    def _payload(self) -> bytes:
         return pack(self._jobs)
 
 
 def pack(jobs: dict[str, Job]) -> bytes:
-    """The jobs, ready to be sent."""
+    """The jobs, pickled for the workers."""
     import dill  # OpenTURNS depends on it, and pickles Python models with it
 
     # By default dill leaves out the globals that a function of the main script uses, which workers lack.
@@ -134,25 +134,25 @@ def pack(jobs: dict[str, Job]) -> bytes:
     ) from errors[0]
 
 
-def work(token: str, parcel: bytes | None, job: str, rows: Array, halt: bool) -> Chunk | None:
-    """What a worker does with a chunk. None if it lacks the model, and no parcel came with the chunk."""
+def work(token: str, payload: bytes | None, job: str, rows: Array, halt: bool) -> Chunk | None:
+    """What a worker does with a chunk. None if it lacks the model, and no payload came with the chunk."""
     if (jobs := _own.get((token, os.getpid()))) is not None:
         return run_chunk(jobs[job], rows, halt)
     note_interrupt()
     with _receiving:
         if token not in _received:
-            if parcel is None:
+            if payload is None:
                 return None
-            _received[token] = _unpack(parcel)
+            _received[token] = _unpack(payload)
             if len(_received) > _KEPT_MODELS:
                 del _received[next(iter(_received))]
         jobs = _received[token]
     return run_chunk(jobs[job], rows, halt).portable()
 
 
-def _unpack(parcel: bytes) -> dict[str, Job]:
+def _unpack(payload: bytes) -> dict[str, Job]:
     try:
-        return pickle.loads(parcel)
+        return pickle.loads(payload)
     except Exception as error:
         raise ModelEvaluationError(
             f"The model was sent to a worker, but cannot be unpickled there ({error}). Workers need the "
