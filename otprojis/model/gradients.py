@@ -22,7 +22,7 @@ _NEEDS_VALUES = re.compile(r"(Composed|Product)Gradient.*PythonEvaluation", re.D
 
 @dataclass(frozen=True, eq=False)
 class AnalyticGradient:
-    """A job. Each row holds a physical point and the number of a part; it gives that part's gradient."""
+    """The gradients of the parts. It is called on rows that hold a physical point and a part's number."""
 
     parts: tuple[tuple[ot.Gradient, int, float], ...]  # a gradient, which output, and its sign in the margin
     calls: int  # of a Python model for each gradient, where the chain rule needs its values

@@ -19,7 +19,7 @@ from ..compat.exceptions import LOSES_EXCEPTIONS, original_exception, prevent_ex
 from .errors import OutputError, is_unreadable_formula, summary
 
 # The methods by which a result is read as numbers.
-_READERS = {
+_CONVERSION_METHODS = {
     "__getitem__",
     "__len__",
     "__iter__",
@@ -35,7 +35,7 @@ _set_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
     ("PyOS_setsig", ctypes.pythonapi)
 )
 # It does what Python's own handler does, whose address only the main thread can learn.
-_STAND_IN = ctypes.cast(ctypes.pythonapi.PyErr_SetInterruptEx, ctypes.c_void_p).value
+_THREAD_HANDLER = ctypes.cast(ctypes.pythonapi.PyErr_SetInterruptEx, ctypes.c_void_p).value
 _python_handler: int | None = None  # set through the C API: the signal module is slow, and closed to threads
 
 
@@ -46,7 +46,7 @@ def restore_interrupt() -> None:
 
 
 def note_interrupt() -> None:
-    """Learn which handler `restore_interrupt` is to put back."""
+    """Record which handler `restore_interrupt` is to put back."""
     global _python_handler
     if (handler := signal.getsignal(signal.SIGINT)) is None:  # set by a program that embeds Python
         return
@@ -54,7 +54,7 @@ def note_interrupt() -> None:
         signal.signal(signal.SIGINT, handler)
         _python_handler = _get_handler(signal.SIGINT)
     else:
-        _python_handler = _STAND_IN if callable(handler) else int(handler)
+        _python_handler = _THREAD_HANDLER if callable(handler) else int(handler)
         restore_interrupt()
 
 
@@ -80,31 +80,31 @@ def interruptible() -> Iterator[None]:
         restore_interrupt()
 
 
-def call_guarded(function: Any, argument: Any, closely: bool = False) -> Any:
+def call_guarded(function: Any, argument: Any, check_output: bool = False) -> Any:
     """Call an OpenTURNS function, which may call a Python model.
 
-    OpenTURNS can overlook that a table has no such entries as it asks for, and then returns zeros. That is
-    seen if the call is watched `closely`, which slows Python code down.
+    If the model returns a table such as a DataFrame, OpenTURNS can ignore the KeyError of reading it, and
+    return zeros. `check_output` traces the whole call to catch that, which slows Python code down.
     """
-    free = sys.gettrace() is None  # a debugger or a coverage tool keeps its place
-    watch = _Watch(entered=not free, to_the_end=closely or LOSES_EXCEPTIONS)
+    can_trace = sys.gettrace() is None  # a debugger or a coverage tool keeps its place
+    tracer = _Tracer(entered=not can_trace, to_the_end=check_output or LOSES_EXCEPTIONS)
     try:
         with interruptible():
-            if free:
-                sys.settrace(watch.on_call)
+            if can_trace:
+                sys.settrace(tracer.on_call)
             result = function(argument)
     except Exception as raised:
-        error = original_exception(raised, watch.escaped)
-        if _is_conversion(error, watch.entered):
+        error = original_exception(raised, tracer.escaped)
+        if _is_conversion(error, tracer.entered):
             raise OutputError(summary(error.__cause__ or error)) from error
         if error is not raised:
             raise error from None
         raise
     finally:
-        if free and sys.gettrace() == watch.on_call:
+        if can_trace and sys.gettrace() == tracer.on_call:
             sys.settrace(None)
-    if watch.unread is not None:
-        raise OutputError(summary(watch.unread)) from watch.unread
+    if tracer.conversion_error is not None:
+        raise OutputError(summary(tracer.conversion_error)) from tracer.conversion_error
     return result
 
 
@@ -113,7 +113,7 @@ def _is_conversion(error: BaseException, entered: bool) -> bool:
     frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
     foreign = [frame for frame in frames if not _is_openturns(frame) and frame.f_globals is not globals()]
     if foreign:
-        return isinstance(error, Exception) and foreign[0].f_code.co_name in _READERS
+        return isinstance(error, Exception) and foreign[0].f_code.co_name in _CONVERSION_METHODS
     # OpenTURNS raised it. Its own functions report their numerical failures by RuntimeError.
     refused = (
         entered
@@ -123,11 +123,11 @@ def _is_conversion(error: BaseException, entered: bool) -> bool:
     return refused or isinstance(error, SystemError)
 
 
-class _Watch:
-    """A trace function that waits for OpenTURNS to call Python code."""
+class _Tracer:
+    """A trace function that restores Ctrl-C when OpenTURNS calls Python code, and notes its exceptions."""
 
     escaped: BaseException | None = None
-    unread: KeyError | None = None  # from asking a result for one of its numbers
+    conversion_error: KeyError | None = None  # raised while OpenTURNS read the result
 
     def __init__(self, entered: bool, to_the_end: bool) -> None:
         self._to_the_end = to_the_end
@@ -149,7 +149,7 @@ class _Watch:
             self.escaped = argument[1].with_traceback(argument[2])
         elif event == "return" and argument is None:
             if isinstance(self.escaped, KeyError) and frame.f_code.co_name == "__getitem__":
-                self.unread = self.escaped
+                self.conversion_error = self.escaped
             prevent_exit(self.escaped)
         return self._on_event
 

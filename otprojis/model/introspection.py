@@ -23,7 +23,7 @@ def implementation(interface: Any) -> Any:
 
 
 def look_into(interface: Any) -> Any:
-    """Likewise, but the copy shares the Python objects of the original."""
+    """As `implementation`, but the copy shares the Python objects of the original."""
     with shared_python_models():
         return implementation(interface)
 
@@ -37,7 +37,7 @@ def python_model(evaluation: Any) -> Any:
 
 
 def _is_python_evaluation(interface: Any) -> bool:
-    """It is named after its Python class. That spares the text of other evaluations, which can be huge."""
+    """The name is tested first: a Python evaluation has one, and the text of others can be huge."""
     named = isinstance(interface, ot.Evaluation) and interface.getName() != "Unnamed"
     return named and str(interface).startswith("class=PythonEvaluation")
 
@@ -50,7 +50,7 @@ def wrapped_evaluation(wrapper: Any) -> ot.Evaluation:
 
 
 def whole_gradient(gradient: ot.Gradient) -> tuple[ot.Gradient, Sequence[int]]:
-    """The gradient that a marginal's is cut from, if OpenTURNS has a getter for it, and the outputs kept."""
+    """For the gradient of a marginal, that of the whole function if it can be reached; and its outputs."""
     with shared_python_models():
         inner = implementation(gradient)
         if not (HAS_MARGINAL_GRADIENT_GETTERS and isinstance(inner, ot.MarginalGradient)):

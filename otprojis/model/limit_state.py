@@ -29,6 +29,8 @@ Mapper = Callable[[ot.Distribution], InputTransform]
 
 @dataclass(frozen=True, eq=False)
 class LimitState:
+    """Standard points go through `transform` and `pipeline` to the outputs that `condition` tests."""
+
     transform: InputTransform
     pipeline: Pipeline
     condition: Condition | None  # None for the mean of the pipeline's one output
@@ -136,7 +138,7 @@ class LimitState:
 
     @cached_property
     def _members(self) -> Circuit | None:
-        """None where each of the user's parts is one column."""
+        """The gates of the user's parts; None where each of them is one column."""
         members = self.condition.members if isinstance(self.condition, Junction) else ()
         if all(isinstance(member, Part) for member in members):
             return None

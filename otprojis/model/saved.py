@@ -37,7 +37,7 @@ class SavedForm:
         return sum(name.startswith("Python") for name in classes) > len(self.python_models)
 
     def digest(self) -> str:
-        """Of all that sets the object's values, but for the content of `python_models`."""
+        """A hash of all that sets the object's values, but for the content of `python_models`."""
 
         @cache
         def of(node: Element) -> str:
@@ -56,13 +56,13 @@ class SavedForm:
         return self._load(ot.Domain, list(self._nearest(self._top, lambda name: "Collection" not in name)))
 
     def evaluations(self) -> list[ot.Evaluation]:
-        """Those that the object calls directly, once for each use."""
+        """The evaluations that the object calls directly, once for each use."""
         return self._load(
             ot.Evaluation, list(self._nearest(self._top, lambda name: name.endswith("Evaluation")))
         )
 
     def laws(self, *members: str) -> list[ot.Distribution]:
-        """Those that the object holds under these names."""
+        """The distributions that the object holds under these names."""
         held = {child.get("member"): self._nodes[child.get("id")] for child in self._top.findall("object")}
         return self._load(ot.Distribution, [held[member] for member in members])
 

@@ -15,7 +15,7 @@ from ..inputs.transform import InputTransform
 from ..limit_state import LimitState
 
 _WIDE = 20  # the ratio of positive bounds from which a variable is searched on a logarithmic scale
-_KEPT_DESIGNS = 64  # more than a batch has
+_CACHED_DESIGNS = 64  # more than a batch has
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,21 +50,21 @@ class Family:
         self._middle = np.full(bounds.size, 0.5)
         self.references = [LimitState.from_event(event) for event in self._events(self._middle)]
         self._transforms = {repr(state.transform.distribution): state.transform for state in self.references}
-        self._kept: dict[bytes, list[LimitState]] = {}
+        self._cache: dict[bytes, list[LimitState]] = {}
 
     def read(self, unit: Array) -> list[tuple[ot.RandomVector, LimitState]]:
         """Each event of a design, with its limit state. Nothing is shared with another design."""
         events = self._events(unit)
-        return list(zip(events, self._compared(list(map(LimitState.from_event, events)), unit), strict=True))
+        return list(zip(events, self._checked(list(map(LimitState.from_event, events)), unit), strict=True))
 
     def states(self, unit: Array) -> list[LimitState]:
-        """The same limit states, but quicker."""
-        if (key := unit.tobytes()) not in self._kept:
+        """The limit states of a design, from a cache, and with input maps shared between designs."""
+        if (key := unit.tobytes()) not in self._cache:
             states = [LimitState.from_event(event, self._transform) for event in self._events(unit)]
-            self._kept[key] = self._compared(states, unit)
-            if len(self._kept) > _KEPT_DESIGNS:
-                del self._kept[next(iter(self._kept))]
-        return self._kept[key]
+            self._cache[key] = self._checked(states, unit)
+            if len(self._cache) > _CACHED_DESIGNS:
+                del self._cache[next(iter(self._cache))]
+        return self._cache[key]
 
     def _transform(self, law: ot.Distribution) -> InputTransform:
         """Mapping a law can take seconds, and it seldom depends on the design."""
@@ -96,7 +96,7 @@ class Family:
                 )
         return events
 
-    def _compared(self, states: list[LimitState], unit: Array) -> list[LimitState]:
+    def _checked(self, states: list[LimitState], unit: Array) -> list[LimitState]:
         ours, usual = _shape(states), _shape(self.references)
         for name, value in ours.items():
             if value != usual[name]:

@@ -57,7 +57,7 @@ class Part:
         return Part(self.column + columns, self.threshold)
 
     def logic(self, numbers: Iterator[int]) -> Logic:
-        """With the next of `numbers` for each of `parts`."""
+        """The gate on arrays, with the parts numbered from `numbers`."""
         return Logic.of([next(numbers)], 1)
 
     def __str__(self) -> str:
@@ -66,14 +66,14 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Junction:
-    """Holds when at least `least` of its members do. Those of the whole event are the user's parts."""
+    """A k-out-of-n gate: it holds when `least` members or more do. Those at the top are the user's parts."""
 
     least: int
     members: tuple["Part | Junction", ...]
     names: Sequence[str] = ()  # of the members, where they have any
     dates: Array | None = None  # of the members, if they are the vertices of a 1-d mesh
-    # Where the parts are in one unit, the event is this threshold on one output. That is the deciding part's
-    # own, if the threshold is that of every part, and else its margin.
+    # If the parts share a unit, the event is this threshold on one scalar: the output of the deciding part
+    # if all parts have this threshold, and else that part's margin.
     threshold: Threshold | None = None
 
     def parts(self) -> Iterator[Part]:

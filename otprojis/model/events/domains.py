@@ -1,4 +1,4 @@
-"""Membership of a domain as a condition with margins on both sides of its boundary."""
+"""Membership of a domain, as a condition whose margin is the signed distance to a bound or a level."""
 
 import re
 from collections.abc import Sequence
@@ -43,8 +43,8 @@ class Vector:
         return [] if self.function is None else list(self.function.getOutputDescription())
 
 
-class Reader:
-    """Turns tests on vectors into conditions on the outputs of one pipeline."""
+class DomainReader:
+    """Turns comparisons and domains into conditions on the outputs of one pipeline."""
 
     def __init__(self, share: bool) -> None:
         self.builder = PipelineBuilder(share)
@@ -60,30 +60,30 @@ class Reader:
             self.origins[column] = (vector.function, index)
         return Part(column, threshold)
 
-    def contain(self, vector: Vector, domain: ot.Domain) -> Condition:
+    def in_domain(self, vector: Vector, domain: ot.Domain) -> Condition:
         inner = implementation(domain)
         if isinstance(inner, ot.Interval):
-            return self._within(vector, inner)
+            return self._in_interval(vector, inner)
         if isinstance(inner, ot.LevelSet):
             function = inner.getFunction()
             composed = None if vector.function is None else ot.ComposedFunction(function, vector.function)
             level = Vector(self.builder.apply(function, vector.source), composed)
             return self.compare(level, 0, read_threshold(inner.getOperator(), inner.getLevel()))
         if isinstance(inner, ot.DomainComplement):
-            return self.contain(vector, _operands(domain)[0]).opposite()
+            return self.in_domain(vector, _operands(domain)[0]).opposite()
         if isinstance(inner, ot.DomainDifference):
-            kept, removed = (self.contain(vector, operand) for operand in _operands(domain))
+            kept, removed = (self.in_domain(vector, operand) for operand in _operands(domain))
             return all_of([kept, removed.opposite()])
         if isinstance(inner, ot.DomainUnion | ot.DomainIntersection) and (operands := _operands(domain)):
             join = any_of if isinstance(inner, ot.DomainUnion) else all_of
-            return join([self.contain(vector, operand) for operand in operands])
-        return self.test(_Membership(domain), vector.source)
+            return join([self.in_domain(vector, operand) for operand in operands])
+        return self.non_negative(_Indicator(domain), vector.source)
 
-    def test(self, margin: Any, source: Source) -> Part:
+    def non_negative(self, margin: Any, source: Source) -> Part:
         """The condition that a function of our own, of no known gradient, is at least 0."""
         return self.compare(Vector(self.builder.append(margin, source), None), 0, NON_NEGATIVE)
 
-    def bound(self, vector: Vector, size: int, bounds: Sequence[tuple[int, Threshold]]) -> Condition:
+    def within_bounds(self, vector: Vector, size: int, bounds: Sequence[tuple[int, Threshold]]) -> Condition:
         """The condition that all bounds hold, each on one of the vector's `size` components."""
         if len(bounds) < 2:
             return self.compare(vector, *(bounds[0] if bounds else (0, Threshold(-np.inf, ">="))))
@@ -92,12 +92,12 @@ class Reader:
             sides[index].append(self.compare(vector, index, threshold))
         return Junction(size, tuple(Sides(len(parts), tuple(parts)) for parts in sides), vector.names())
 
-    def _within(self, vector: Vector, box: ot.Interval) -> Condition:
+    def _in_interval(self, vector: Vector, box: ot.Interval) -> Condition:
         ends = np.column_stack([box.getLowerBound(), box.getUpperBound()])
         finite = np.column_stack([list(box.getFiniteLowerBound()), list(box.getFiniteUpperBound())])
         binding = np.argwhere(_binding(ends, finite))[: MAX_PARTS + 1].tolist()
         bounds = [(i, Threshold(float(ends[i, end]), "<=" if end else ">=")) for i, end in binding]
-        return self.bound(vector, len(ends), bounds)
+        return self.within_bounds(vector, len(ends), bounds)
 
 
 def check_part_count(count: int) -> None:
@@ -109,8 +109,8 @@ def check_part_count(count: int) -> None:
 
 
 def _operands(domain: ot.Domain) -> list[ot.Domain]:
-    """Saving a wide interval takes many seconds, so its bounds are first counted in the domain's text."""
-    count = 0
+    """Those of a union, intersection, difference or complement of domains."""
+    count = 0  # saving a wide interval takes many seconds, so its bounds are first counted in the text
     for lists in _INTERVAL.findall(repr(domain)) if 2 * domain.getDimension() > MAX_PARTS else ():
         values = np.array([text.split(",") for text in lists], dtype=float)
         count += int(_binding(values[:2].T, values[2:].T).sum())
@@ -158,7 +158,7 @@ def interval_bounds(evaluation: ot.Evaluation) -> list[tuple[int, Threshold]]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Membership:
+class _Indicator:
     """1 inside a domain whose shape OpenTURNS does not show, and -1 outside."""
 
     domain: ot.Domain

@@ -71,7 +71,7 @@ class ExceedanceEvent(ot.ThresholdEvent):
 
 
 class OrderStatistic(ot.OpenTURNSPythonFunction):
-    """The `rank`-th largest of ``y - offsets``. It marks the event, wherever that is copied to."""
+    """The `rank`-th largest of ``y - offsets``. Copies of the event are recognised by it."""
 
     def __init__(self, offsets: Array, rank: int, names: list[str]) -> None:
         super().__init__(len(offsets), 1)

@@ -24,9 +24,10 @@ def lenient_formula(function: Any) -> ot.SymbolicEvaluation | None:
 
 
 def joined_formulas(steps: Mapping[int, tuple[Any, Hashable]]) -> dict[int, tuple[ot.Evaluation, int]]:
-    """Of functions and their arguments, those that are among many formulas of the same variables.
+    """Merge the steps that are formulas of the same variables, where there are many.
 
-    Gives for each the one function of all these formulas, and its own first column there.
+    `steps` holds a function and its argument by number. For each step that is merged, the result holds the
+    merged function and the step's first column in it.
     """
     if len(steps) < _MANY:
         return {}

@@ -9,12 +9,12 @@ import openturns as ot
 
 from ..introspection import look_into, python_model, wrapped_evaluation
 from ..saved import SavedForm
-from .sameness import model_key
+from .copies import model_key
 
 # The classes by which othpc and otwrapy spread a sample over many jobs.
 _PARALLEL_WRAPPERS = ("SubmitFunction", "Parallelizer")
 # These have no getters for the functions that they are built from.
-_SEALED = (ot.ProductEvaluation, ot.IndicatorEvaluation, ot.DistanceToDomainEvaluation)
+_WITHOUT_GETTERS = (ot.ProductEvaluation, ot.IndicatorEvaluation, ot.DistanceToDomainEvaluation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ def leaves(function: Any) -> list[Leaf]:
         return [Leaf(function, model is not None or repr(function).startswith("class=Python"), model)]
     if chain := _chain(inner):
         first = leaves(chain[0])
-        return first + following(first, leaves(chain[1]))
+        return first + downstream_of(first, leaves(chain[1]))
     if isinstance(inner, ot.MarginalEvaluation | ot.MemoizeEvaluation):
         return leaves(wrapped_evaluation(inner))
     if isinstance(inner, ot.ParametricEvaluation):
@@ -64,7 +64,7 @@ def leaves(function: Any) -> list[Leaf]:
         ]
     if hasattr(inner, "getFunctionsCollection"):
         return [leaf for term in inner.getFunctionsCollection() for leaf in leaves(term)]
-    if isinstance(inner, _SEALED) and ("Python" in (text := repr(inner)) or "Parametric" in text):
+    if isinstance(inner, _WITHOUT_GETTERS) and ("Python" in (text := repr(inner)) or "Parametric" in text):
         return [leaf for operand in SavedForm(function).evaluations() for leaf in leaves(operand)]
     return [Leaf(function, False, None)]
 
@@ -80,8 +80,8 @@ def _chain(inner: Any) -> list[Any]:
     return field_steps(inner)
 
 
-def following(earlier: Sequence[Leaf], later: list[Leaf]) -> list[Leaf]:
-    """The later leaves, when they take what the earlier ones give."""
+def downstream_of(earlier: Sequence[Leaf], later: list[Leaf]) -> list[Leaf]:
+    """The `later` leaves, marked if their inputs come from a Python function among the `earlier`."""
     if any(leaf.is_python or leaf.follows_python for leaf in earlier):
         return [replace(leaf, follows_python=True) for leaf in later]
     return later
@@ -90,7 +90,7 @@ def following(earlier: Sequence[Leaf], later: list[Leaf]) -> list[Leaf]:
 def count_calls(uses: Sequence[Leaf]) -> int:
     """The model calls that one point takes.
 
-    Each Python function is a model, unless it only goes on from another's outputs. And a function that is
+    Each Python function is a model, unless it only post-processes another's outputs. And a function that is
     frozen in several ways, as at several dates, is a model that runs once for each. Formulas count only in
     that way, and only where there is no Python function.
     """
@@ -103,7 +103,7 @@ def count_calls(uses: Sequence[Leaf]) -> int:
 
 
 def takes_samples(model: Any) -> bool:
-    """Whether a Python model has its own way with a sample, rather than a loop over its points."""
+    """Whether a Python model evaluates a sample itself, rather than by the default loop over points."""
     method = getattr(model, "_exec_sample", None)
     return (
         method is not None

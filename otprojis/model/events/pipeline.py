@@ -13,9 +13,9 @@ from ...core.arrays import Array, Indices
 from ..interrupts import call_guarded
 from ..introspection import look_into, wrapped_evaluation
 from ..python_models import shared_python_models
+from .copies import content_key
 from .formulas import joined_formulas, lenient_formula
-from .functions import Leaf, field_steps, following, leaves
-from .sameness import content_key
+from .functions import Leaf, downstream_of, field_steps, leaves
 
 _MISSING = np.finfo(float).min  # stands for NaN in a column that is not tested, where it is no failed run
 
@@ -47,7 +47,9 @@ class Pipeline:
     steps: tuple[Step, ...]
     outputs: tuple[Source, ...]  # one column each
     extras: tuple[Source, ...] = ()  # more columns, that are only kept for the user
-    _proven: set[int] = field(default_factory=set, init=False)  # the steps whose result has once been read
+    _checked_steps: set[int] = field(
+        default_factory=set, init=False
+    )  # those whose output has been converted once
 
     @property
     def width(self) -> int:
@@ -88,21 +90,21 @@ class Pipeline:
             argument = results[source.step]
             argument = argument.getMarginal(source.columns) if source.columns else argument
             try:
-                results[step] = call_guarded(function, argument, closely=step not in self._proven)
-                self._proven.add(step)
+                results[step] = call_guarded(function, argument, check_output=step not in self._checked_steps)
+                self._checked_steps.add(step)
             except RuntimeError:
                 feeds_another = any(later.step == step for _, later in self.steps)
                 if feeds_another or (lenient := lenient_formula(function)) is None:
                     raise
                 results[step] = lenient(argument)
         values = np.empty((size, self.width))
-        for step, (places, columns) in self._gathering.items():
+        for step, (places, columns) in self._columns_by_step.items():
             values[:, places] = np.asarray(as_table(results[step]))[:, columns]
         return values
 
     @cached_property
     def _joined(self) -> "Pipeline | None":
-        """The same columns, with many last formulas as one step, so that a batch does not loop over them."""
+        """An equivalent pipeline in which many final formulas are one step, which is faster; or None."""
         feeding = {source.step for _, source in self.steps}
         joined = joined_formulas({i: step for i, step in enumerate(self.steps, 1) if i not in feeding})
         if not joined:
@@ -120,7 +122,7 @@ class Pipeline:
         return Pipeline(tuple(steps), tuple(Source(step, (first + column,)) for step, first, column in moved))
 
     @cached_property
-    def _gathering(self) -> dict[int, Indices]:
+    def _columns_by_step(self) -> dict[int, Indices]:
         """For each step that gives outputs or extras: their places, and its columns that hold them."""
         pairs = defaultdict(list)
         for place, output in enumerate(self.outputs + self.extras):
@@ -130,7 +132,7 @@ class Pipeline:
     def _steps_after(self, known: Collection[int]) -> list[int]:
         """Those that lead from the known ones to the outputs."""
         needed = set()
-        for step in self._gathering:
+        for step in self._columns_by_step:
             while step and step not in known:
                 needed.add(step)
                 step = self.steps[step - 1][1].step
@@ -141,7 +143,7 @@ class Pipeline:
         with shared_python_models():
             for function, source in self.steps:
                 own = leaves(function) if isinstance(function, ot.Object) else []
-                found.append(following(found[source.step], own))
+                found.append(downstream_of(found[source.step], own))
         return found
 
 
@@ -177,7 +179,7 @@ class PipelineBuilder:
         return self._known[key]
 
     def append(self, function: Callable[[Any], Any], source: Source) -> Source:
-        """Likewise, for a step that nothing else uses."""
+        """As `apply`, for a step that is not shared."""
         self._steps.append((function, source))
         return Source(len(self._steps))
 

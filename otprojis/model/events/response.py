@@ -1,4 +1,4 @@
-"""The outputs as the user knows them: the vectors that an event is stated on, rather than what it tests."""
+"""The response: all the outputs of the vectors that an event is on, including those it does not test."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -41,7 +41,7 @@ class Response:
         return values[:, [places[source] for source in self.sources]]
 
     def to_outputs(self, pipeline: Pipeline, values: Array) -> Array:
-        """The pipeline's outputs, with no call to the model. They are NaN where they cannot be told."""
+        """The pipeline's outputs, with no call to the model. They are NaN where a value is missing."""
         columns: dict[int, dict[int, int]] = defaultdict(dict)
         for place, source in enumerate(self.sources):
             columns[source.step][source.column] = place

@@ -21,7 +21,7 @@ from modelling import count, draw, evaluator, output, spied
 
 import otprojis
 from otprojis.core.batch import Stopped
-from otprojis.model.events.sameness import content_key
+from otprojis.model.events.copies import content_key
 from otprojis.model.introspection import python_model
 from otprojis.model.limit_state import LimitState
 from otprojis.model.python_models import shared_python_models

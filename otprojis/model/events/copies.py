@@ -1,7 +1,7 @@
 """Telling copies of one function from functions that could differ.
 
 OpenTURNS copies a function to take a marginal of it, and keeps no trace of where a copy came from. Sharing
-only saves calls, so whatever cannot be shown to be a copy passes for another function.
+only saves calls, so whatever cannot be shown to be a copy is taken for a different function.
 """
 
 import copyreg
@@ -22,10 +22,10 @@ from ..introspection import look_into, python_model, wrapped_evaluation
 from ..saved import SavedForm
 
 # Compiled classes of these packages put all their state in their pickles. Others may hide some.
-_OPEN_PACKAGES = {*sys.stdlib_module_names, "numpy", "scipy", "pandas"}
+_TRANSPARENT_PACKAGES = {*sys.stdlib_module_names, "numpy", "scipy", "pandas"}
 _PLAIN_BASES = (object, tuple, list, dict, set, frozenset, str, int, float)
 _COMPILED = (types.BuiltinFunctionType, types.WrapperDescriptorType)  # the types of compiled methods
-_MADE_AT_RUN_TIME = 1 << 9  # the flag of every class written in Python
+_HEAP_TYPE = 1 << 9  # the flag of every class written in Python
 
 
 def content_key(function: Any) -> Hashable:
@@ -54,7 +54,7 @@ def content_key(function: Any) -> Hashable:
 
 
 def model_key(model: Any) -> Hashable:
-    """Likewise for a Python object: its data by value, and its code, which copies share, by identity."""
+    """The `content_key` of a Python object: its data by value, and its code by identity."""
     try:
         return _digest(model)
     except Exception:  # it holds something that cannot be read
@@ -89,7 +89,7 @@ class _Matrix:
 
 
 def _saved_key(persistent: Any) -> Hashable:
-    """With its text as well, in case a class does not save all that it holds."""
+    """From the saved form of an OpenTURNS object, and its text in case the class does not save it all."""
     form = SavedForm(persistent)
     text = repr(persistent)
     if form.holds_pickles or ("PythonEvaluation" in text and not form.python_models):
@@ -99,39 +99,40 @@ def _saved_key(persistent: Any) -> Hashable:
 
 def _digest(held: Any) -> Hashable:
     digest = hashlib.sha256()
-    (reader := _Reader(types.SimpleNamespace(write=digest.update))).dump(held)
-    return digest.digest(), tuple(reader.keys)
+    (pickler := _ContentPickler(types.SimpleNamespace(write=digest.update))).dump(held)
+    return digest.digest(), tuple(pickler.keys)
 
 
-class _Reader(pickle.Pickler):
-    """Writes what objects do hold, whatever their `__getstate__` or `__reduce__` would leave out."""
+class _ContentPickler(pickle.Pickler):
+    """Pickles all that objects hold, even what their `__getstate__` or `__reduce__` would leave out."""
 
     def __init__(self, file: Any) -> None:
         super().__init__(file, protocol=4)
         self.keys: list[Hashable] = []  # of the objects that are not written, in order
 
     def reducer_override(self, held: Any) -> Any:
-        if held is tuple:  # it builds the stand-ins
+        if held is tuple:  # the constructor of the placeholders
             return NotImplemented
         if isinstance(held, types.MethodType):
             return tuple, ((held.__func__, held.__self__),)
         if isinstance(held, type | types.FunctionType | types.ModuleType):
-            return self._left_to(_Identity(held))
+            return self._placeholder(_Identity(held))
         kind: type = type(held)
         base: Any = _known_base(kind)
         is_openturns = isinstance(held, ot.PersistentObject | ot.InterfaceObject)
         if is_openturns or base is kind:
             self.keys.append(_digest(added) if (added := _added_attributes(held)) else None)
             if isinstance(held, ot.Function | ot.Evaluation):
-                return self._left_to((content_key(held), _digest(repr(held))))
-            return self._left_to(_saved_key(held)) if is_openturns else NotImplemented
+                return self._placeholder((content_key(held), _digest(repr(held))))
+            return self._placeholder(_saved_key(held)) if is_openturns else NotImplemented
         if base not in _PLAIN_BASES or _is_weak_key(held):
-            return self._left_to(_Identity(held))
+            return self._placeholder(_Identity(held))
         slots = {name: getattr(held, name, ...) for name in copyreg._slotnames(kind)}  # type: ignore[attr-defined]
         state = getattr(held, "__dict__", None), slots, None if base is object else base(held)
         return tuple, ((kind,),), state
 
-    def _left_to(self, key: Hashable) -> Any:
+    def _placeholder(self, key: Hashable) -> Any:
+        """What is pickled for an object that is compared by `key` instead."""
         self.keys.append(key)
         return tuple, ((..., len(self.keys)),)
 
@@ -148,11 +149,11 @@ def _is_weak_key(held: Any) -> bool:
 
 
 def _known_base(kind: type) -> type | None:
-    """The nearest class whose pickle can be believed. None if a compiled one comes first."""
+    """The nearest class whose pickle holds all its state. None if a compiled one comes first."""
     for base in kind.__mro__:
         is_compiled = any(isinstance(vars(base).get(name), _COMPILED) for name in ("__new__", "__init__"))
-        if base.__module__.partition(".")[0] in _OPEN_PACKAGES and (is_compiled or base is kind):
+        if base.__module__.partition(".")[0] in _TRANSPARENT_PACKAGES and (is_compiled or base is kind):
             return base
-        if is_compiled or not base.__flags__ & _MADE_AT_RUN_TIME:
+        if is_compiled or not base.__flags__ & _HEAP_TYPE:
             break
     return None
