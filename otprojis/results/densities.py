@@ -7,9 +7,9 @@ import openturns as ot
 
 from ..core.arrays import Array
 from ..model.inputs.classes import bounds, class_name, interval_ends, unwrapped
-from ..model.inputs.layout import variable_of
+from ..model.inputs.joint_reader import variable_of
 from ..model.inputs.variables.atoms import Atoms
-from ..model.inputs.variables.families import FAMILIES, Form
+from ..model.inputs.variables.families import FAMILIES, ClosedForm
 from ..model.inputs.variables.search import before
 from .differences import Look
 
@@ -28,7 +28,7 @@ def marginal_look(
     probability of a short interval around each point stands for it.
     """
     variable, sample = variable_of(law), ot.Sample(values[:, None])
-    closed = isinstance(variable, Form) and class_name(unwrapped(law)) in (*FAMILIES, "Parametrized")
+    closed = isinstance(variable, ClosedForm) and class_name(unwrapped(law)) in (*FAMILIES, "Parametrized")
     discrete = isinstance(variable, Atoms) or variable.traits.integral
     lows = highs = values
     reach = np.ptp(variable.values(np.array([-3.0, 3.0]))) / 20

@@ -10,7 +10,7 @@ import openturns as ot
 
 from ..core.arrays import Array, Mask
 from ..core.outcome import Weighted
-from ..model.inputs.patience import notice_if_slow
+from ..model.inputs.notices import notice_if_slow
 from ..model.inputs.recipes import Recipe, rebuilt, recipe_of
 from ..model.inputs.transform import InputTransform
 from ..model.record.study import agree

@@ -17,7 +17,7 @@ from ..core.analysis.sums import group_weights, total_and_variance
 from ..core.arrays import Array
 from ..core.outcome import Weighted
 from ..model.inputs.classes import class_name, unwrapped
-from ..model.inputs.layout import variable_of
+from ..model.inputs.joint_reader import variable_of
 from ..model.inputs.variables.families import FAMILIES
 from . import text
 from .densities import joint_look, marginal_look

@@ -1,4 +1,4 @@
-"""From one law of the inputs to another: the same physical points in both standard spaces, and their odds."""
+"""A change of input distribution: the map between the two standard spaces, and the likelihood ratio."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,7 @@ import openturns as ot
 from scipy import special
 
 from ...core.arrays import Array, Mask
-from .conditional import Scored
+from .conditional import CopulaScores
 from .dependence import Gaussian, Student
 from .joint import Joint
 from .transform import InputTransform
@@ -69,7 +69,7 @@ class LawChange:
     def _by_marginals(self) -> bool:
         """Whether both laws are marginals and copulas. Else only OpenTURNS knows their densities."""
         blocks = self.old.joint.blocks + self.new.joint.blocks
-        return all(isinstance(block, Gaussian | Student | Scored) for _, block in blocks)
+        return all(isinstance(block, Gaussian | Student | CopulaScores) for _, block in blocks)
 
     def _log_densities(self, values: Array) -> list[Array]:
         """The new and the old."""
@@ -96,7 +96,7 @@ def _log_copula(joint: Joint, points: Array) -> Array:
 
 
 def _log_ratio(old: Variable, new: Variable, scores: Array) -> Array:
-    """That of the probabilities of a short interval around each value; an atom is its own interval."""
+    """The log likelihood ratio, from the probabilities of a short interval around each value, or atom."""
     values = old.values(scores)
     spread = np.where(_is_atom(old, values), 0, _WINDOW)
     lows, highs = (

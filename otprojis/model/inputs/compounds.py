@@ -26,21 +26,21 @@ _MOST_GRIDDED = 3  # continuous parameters; more are spread by Sobol' points
 _WIDENING = 1.8  # of those points, so that they reach the tails
 _CHECKED_SCORES = np.linspace(-8.5, 8.5, 24)
 _SMOOTHNESS = 1e-5  # as an error on the score
-_SETTLED = 1e-17  # an error that more nodes are not worth
+_NEGLIGIBLE = 1e-17  # an error that more nodes are not worth
 
 Rule = tuple[list[ot.Distribution], Array, float]  # the laws at the nodes, their weights, the weight lost
 
 
 def compound(law: Any, parameters: Joint, read: Callable[[Any], Variable]) -> Variable:
-    """A law of one variable. It lies between two rules on different nodes, whose gap tells its error."""
+    """A univariate compound distribution: the mean of two quadratures, whose gap estimates the error."""
     closed = class_name(unwrapped(law.getConditionedDistribution())) in FAMILIES
     for size in _SIZES if closed else _SIZES[:-1]:
         both = list(rules(law, parameters, size))
         halves = [mixture(map(read, laws), weights) for laws, weights, _ in both]
-        values = _spread(halves[0])
+        values = _spanning_values(halves[0])
         first, second = (half.scores(values) for half in halves)
         error = disagreement(first, (first + second) / 2)
-        if error <= max(_SETTLED, both[0][2]):
+        if error <= max(_NEGLIGIBLE, both[0][2]):
             break
     whole = mixture(halves, [1, 1], error + both[0][2])
     if isinstance(whole, Mixture) and whole.traits.continuous:
@@ -49,14 +49,14 @@ def compound(law: Any, parameters: Joint, read: Callable[[Any], Variable]) -> Va
 
 
 class _Quadrature(Mixture):
-    """The ends of its thousands of parts leave kinks that the law has not, and no table should follow."""
+    """A mixture over quadrature nodes. The bounds of its components are artefacts, not breakpoints."""
 
     def _traits(self) -> Traits:
         return replace(super()._traits(), tolerance=_SMOOTHNESS, inner_seams=())
 
 
-def _spread(law: Variable) -> Array:
-    """Values all over a law, without the cost of its table."""
+def _spanning_values(law: Variable) -> Array:
+    """The quantiles at `_CHECKED_SCORES`, by bisection, which is cheaper than building the table."""
     ends = np.full(len(_CHECKED_SCORES), HUGE)
     return bisect(lambda x: law.scores(x) < _CHECKED_SCORES, -ends, ends)[1]
 

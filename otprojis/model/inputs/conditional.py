@@ -1,4 +1,4 @@
-"""Dependent laws with no direct path: each variable is a quantile of its law given those before it."""
+"""The Rosenblatt transformation: each variable is a quantile of its distribution given those before it."""
 
 from contextlib import suppress
 from typing import Any, Literal
@@ -16,7 +16,7 @@ from .variables.search import bisect
 
 _EPSILON = 2.0**-53  # the gap between 1 and the float below it
 _LEAST_UNIFORM = 1e-35  # a score of -12.4; powers of less overflow in the Archimedean copulas
-_REACHES = (np.inf, 8.0, 7.5, 7.0, 6.0)
+_CLIPPING_SCORES = (np.inf, 8.0, 7.5, 7.0, 6.0)
 _DIFFERENCED_REACH = 6.0  # the score past which rounding drowns the differences of a copula
 _CHECKED_POINTS = (50, 500)  # in turn, so that a slow map that is grossly wrong is refused early
 _MOST_NESTED = 3  # integrals in one conditional probability; with 4, a point takes seconds
@@ -26,9 +26,9 @@ _ALWAYS_SLOW = (
     "LinearCombination",
 )  # seconds a point, even in 2 or 3 dimensions
 _RADII = np.arange(3.0, 7.6, 0.5)  # beyond the last, 1 - p has too few digits
-_SLIP = 0.02  # the relative error on a tail that a round trip may show
+_ROUND_TRIP_ERROR = 0.02  # the relative error on a tail that a round trip may show
 _MOST_AXES = 4
-_OFF_CENTRE = 0.01  # a median can be a seam of the law
+_OFF_CENTRE = 0.01  # the median can be a breakpoint of the distribution
 _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 
 
@@ -82,12 +82,12 @@ class _Rosenblatt(Dependence):
         return np.clip(values, *self.bounds)
 
     def _values(self, point: Array) -> Array:
-        """OpenTURNS' solvers can fail far in the tails; the point is then drawn in until they succeed."""
-        for reach in _REACHES[:-1]:
+        """OpenTURNS' solvers can fail far in the tails; the point is then clipped until they succeed."""
+        for reach in _CLIPPING_SCORES[:-1]:
             with suppress(RuntimeError, TypeError):
                 if np.isfinite(values := self._solve(point, reach)).all():
                     return values
-        return self._solve(point, _REACHES[-1])
+        return self._solve(point, _CLIPPING_SCORES[-1])
 
     def _solve(self, point: Array, reach: float) -> Array:
         levels = _uniforms(np.clip(point, -reach, reach))
@@ -105,18 +105,18 @@ class _Rosenblatt(Dependence):
         for radius in _RADII:
             points = radius * np.vstack([directions, -directions]) + _OFF_CENTRE
             try:
-                if not self._misses(points).max() * radius < _SLIP:
+                if not self._round_trip_errors(points).max() * radius < _ROUND_TRIP_ERROR:
                     break
             except REFUSALS:
                 break
             depth = radius
         return float(depth)
 
-    def _misses(self, points: Array) -> Array:
-        """In scores. An atom, or a value within rounding of a bound, owns a cell of them."""
+    def _round_trip_errors(self, points: Array) -> Array:
+        """In scores. An atom, or a value within rounding of a bound, stands for an interval of them."""
         values = self.forward(points)
         misses = np.abs(self.backward(values) - points)
-        for row, column in np.argwhere(~(misses < _SLIP / 10)):
+        for row, column in np.argwhere(~(misses < _ROUND_TRIP_ERROR / 10)):
             around = np.tile(values[row], (2, 1))
             around[:, column] += np.array([-1, 1]) * self._resolution(values[row, column])
             low, high = self.backward(around)[:, column]
@@ -181,7 +181,7 @@ class _Finite(Dependence):
         return _normal_scores(levels)
 
 
-class Scored(Dependence):
+class CopulaScores(Dependence):
     """The map of a copula, with scores in the place of its uniform values."""
 
     def __init__(self, uniform: Dependence) -> None:

@@ -4,10 +4,10 @@ from typing import Any
 
 from . import dependence
 from .classes import class_name, unwrapped
-from .conditional import Scored, conditional_map
+from .conditional import CopulaScores, conditional_map
 from .dependence import Dependence
 from .joint import Joint
-from .variables.families import NORMAL, Form
+from .variables.families import NORMAL, ClosedForm
 
 
 def copula_blocks(copula: Any) -> list[tuple[slice, Dependence]]:
@@ -25,8 +25,8 @@ def copula_blocks(copula: Any) -> list[tuple[slice, Dependence]]:
         return copula_blocks(law.getDistribution())
     if name == "BlockIndependentCopula":
         parts = [
-            Joint([Form(NORMAL)] * part.getDimension(), copula_blocks(part))
+            Joint([ClosedForm(NORMAL)] * part.getDimension(), copula_blocks(part))
             for part in law.getCopulaCollection()
         ]
         return Joint.side_by_side(parts).blocks
-    return [(columns, Scored(conditional_map(law)))]
+    return [(columns, CopulaScores(conditional_map(law)))]

@@ -14,9 +14,12 @@ _JACOBIAN_VALUES = 4_000_000  # held at once
 
 
 class Dependence:
-    """A map of points of shape (n, d)."""
+    """A map from independent standard normal points, shape (n, d), to the normal scores of a block of inputs.
 
-    error = 0.0  # by how much the probability of a region may be off, beyond a small share of itself
+    Some maps yield the values of the inputs instead. They have `bounds`, and standard normal marginals.
+    """
+
+    error = 0.0  # the absolute error on the probability of a region, besides a relative one of 1%
     bounds: Array | None = None  # (2, d), for a map that yields values and not scores
 
     def forward(self, points: Array) -> Array:
@@ -37,10 +40,10 @@ class Dependence:
     def log_copula(self, points: Array) -> Array:
         """The log density of the scores at these points, less that of independent ones."""
         growth = _squared_norms(self.forward(points)) - _squared_norms(points)
-        return growth[:, 0] / 2 - self._log_stretch(points)
+        return growth[:, 0] / 2 - self._log_jacobian(points)
 
-    def _log_stretch(self, points: Array) -> Array | float:
-        """Of a volume, by `forward`."""
+    def _log_jacobian(self, points: Array) -> Array | float:
+        """The log of the determinant of the Jacobian of `forward`."""
         shifts, found = _STEP * np.eye(points.shape[1]), []
         for chunk in np.array_split(points, points.size * points.shape[1] // _JACOBIAN_VALUES + 1):
             changes = [self.forward(chunk + shift) - self.forward(chunk - shift) for shift in shifts]
@@ -63,7 +66,7 @@ class Gaussian(Dependence):
     def pull_back(self, points: Array, gradients: Array) -> Array:
         return gradients @ self.factor
 
-    def _log_stretch(self, points: Array) -> float:
+    def _log_jacobian(self, points: Array) -> float:
         return float(np.log(np.diag(self.factor)).sum())
 
 

@@ -14,7 +14,7 @@ UNCHECKED = 1e-17  # the error at the last of them
 
 
 def log_probability(factor: Array, lows: Array, highs: Array, size: int) -> Array:
-    """Of boxes (n, d) under a centred normal law with this Cholesky factor, by Genz's method."""
+    """The log probability of boxes (n, d) under a centred normal law with this Cholesky factor (Genz)."""
     dimension = len(factor)
     levels, log_weights = _rule(dimension - 1, size)
     rows, found = max(_BLOCK // (len(levels) * dimension), 1), []

@@ -15,7 +15,7 @@ _RADII = np.arange(1.0, 13.0)  # at which the parameters are checked to be valid
 _SHRINK = 0.9
 
 
-class Hierarchy(Dependence):
+class Hierarchical(Dependence):
     """A JointByConditioningDistribution, one point at a time. The map yields values."""
 
     def __init__(self, law: Any, joint_of: Callable[[Any], Joint]) -> None:
@@ -41,7 +41,7 @@ class Hierarchy(Dependence):
         values[:, :split] = self._head.forward(points[:, :split])
         for point, value in zip(points, values, strict=True):
             head = point[None, :split]
-            while (rest := self._given(value[:split])) is None:  # beyond the depth, the point is drawn in
+            while (rest := self._given(value[:split])) is None:  # beyond the depth, move toward the median
                 if np.abs(head := _SHRINK * head).max() < 0.1:
                     raise ValueError(
                         "The parameters of a conditioned input law are not valid at their median."

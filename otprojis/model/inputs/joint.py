@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array, Rng
 from .dependence import Dependence, Gaussian
 from .marginals import Marginals
-from .variables.families import NORMAL, Form
+from .variables.families import NORMAL, ClosedForm
 from .variables.variable import Variable
 
 _BLOCK_COORDINATES = 100_000  # of points mapped at once, so that the intermediate arrays stay in the cache
@@ -22,7 +22,7 @@ class Joint:
     @classmethod
     def of_values(cls, block: Dependence, dimension: int) -> "Joint":
         """For a block that yields values, which standard normal marginals leave as they are."""
-        return cls([Form(NORMAL)] * dimension, [(slice(0, dimension), block)])
+        return cls([ClosedForm(NORMAL)] * dimension, [(slice(0, dimension), block)])
 
     @classmethod
     def side_by_side(cls, parts: "list[Joint]") -> "Joint":
@@ -68,7 +68,7 @@ class Joint:
         return factor
 
     def scores(self, points: Array) -> Array:
-        """What the marginals are given at standard points."""
+        """The dependent normal scores of standard points, to which the marginals are then applied."""
         scores = np.array(points, dtype=float) if self.blocks else np.asarray(points, dtype=float)
         for columns, block in self.blocks:
             scores[:, columns] = block.forward(scores[:, columns])

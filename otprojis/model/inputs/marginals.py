@@ -8,12 +8,12 @@ import numpy as np
 
 from ...core.arrays import Array, Indices, Rng
 from .variables.atoms import Atoms
-from .variables.families import NORMAL, Form, Kernel
+from .variables.families import NORMAL, ClosedForm, Family
 from .variables.scores import HUGE, MAX_SCORE
 from .variables.table import Table
 from .variables.variable import Variable
 
-_TABLE_COLUMNS = 8  # inputs that must share a costly kernel before a table of it pays
+_TABLE_COLUMNS = 8  # inputs that must share a costly family before a table of it pays
 _BOUND_SCORE = 8.0  # given to a value on a bound, or in a tail that rounds to 0
 _SLOPE_STEP = 1e-3
 _ATOM_SLOPE_STEP = 1.0  # wide enough to span the stairs of a discrete law
@@ -31,8 +31,8 @@ class _Group:
     def of(cls, columns: list[int], laws: list[Variable]) -> "_Group":
         adjacent = columns[-1] - columns[0] == len(columns) - 1
         where = slice(columns[0], columns[-1] + 1) if adjacent else np.array(columns)
-        law = _stack(forms) if (forms := [law for law in laws if isinstance(law, Form)]) else laws[0]
-        if isinstance(law, Form) and law.kernel is NORMAL:
+        law = _stack(forms) if (forms := [law for law in laws if isinstance(law, ClosedForm)]) else laws[0]
+        if isinstance(law, ClosedForm) and law.family is NORMAL:
             return cls(where, law.values, None)
         return cls(where, law.values, np.array([_inner_bounds(law) for law in laws]).T.copy())
 
@@ -71,7 +71,7 @@ class Marginals:
         """The inverse of `values`."""
         scores = np.empty_like(values)
         for law, columns in self._columns.items():
-            if isinstance(law, Form) and law.kernel is NORMAL:
+            if isinstance(law, ClosedForm) and law.family is NORMAL:
                 scores[:, columns] = (values[:, columns] - law.location) / law.scale
             else:
                 found = law.draw_scores(values[:, columns], rng)
@@ -86,18 +86,18 @@ class Marginals:
 
 
 def _group_key(law: Variable) -> Hashable:
-    if not isinstance(law, Form):
+    if not isinstance(law, ClosedForm):
         return law
-    return (law.kernel, law.shapes) if law.kernel.costly else law.kernel
+    return (law.family, law.shapes) if law.family.costly else law.family
 
 
-def _stack(forms: list[Form]) -> Form:
-    stack, kernel, shapes = Form.stack(forms), forms[0].kernel, forms[0].shapes
-    if not kernel.costly:
+def _stack(forms: list[ClosedForm]) -> ClosedForm:
+    stack, family, shapes = ClosedForm.stack(forms), forms[0].family, forms[0].shapes
+    if not family.costly:
         return stack
     if len(forms) < _TABLE_COLUMNS:
         return replace(stack, shapes=shapes)
-    return replace(stack, kernel=Kernel(Table(lambda z: kernel.values(z, *shapes)), kernel.tails), shapes=())
+    return replace(stack, family=Family(Table(lambda z: family.values(z, *shapes)), family.tails), shapes=())
 
 
 def _inner_bounds(law: Variable) -> tuple[float, float]:

@@ -14,7 +14,7 @@ from .variables.variable import Traits, Variable
 
 
 class LargestOfCorrelated(Inverted):
-    """The maximum of variables with a normal copula. It passes x through one of them first."""
+    """The maximum of variables with a normal copula. P(max > x) is summed by the first variable above x."""
 
     _SIZE = 128
 

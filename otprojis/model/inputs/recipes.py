@@ -1,6 +1,6 @@
 """A law as class names and numbers, which a file can hold without any code.
 
-A recipe may lose a part of an unusual law. Whoever rebuilds one compares it with recorded points.
+This "recipe" may not capture an unusual distribution: compare what it rebuilds with recorded points.
 """
 
 from typing import Any

@@ -5,8 +5,8 @@ import openturns as ot
 
 from ...core.arrays import Array, Mask
 from .classes import REFUSALS
-from .layout import joint_of
-from .patience import notice_if_slow
+from .joint_reader import joint_of
+from .notices import notice_if_slow
 from .variables.scores import depth_of
 
 

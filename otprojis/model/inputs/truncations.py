@@ -5,12 +5,12 @@ import openturns as ot
 
 from ...core.arrays import Array
 from . import dependence
-from .boxes import MOST_BOUNDED, Boxed
 from .classes import interval_ends
 from .joint import Joint
+from .truncated_gaussian import MOST_BOUNDED, TruncatedGaussian
 from .variables.scores import MAX_SCORE
 from .variables.search import before
-from .variables.selections import Confined, truncated
+from .variables.selections import Clipped, truncated
 
 Components = tuple[list[Joint], Array]  # of a mixture, and their weights
 
@@ -29,7 +29,7 @@ def truncated_components(whole: Components | None, box: ot.Interval) -> Componen
     return parts, np.array(weights) / sum(weights)
 
 
-def boxed(whole: Joint, lows: Array, highs: Array) -> Joint | None:
+def truncated_to_box(whole: Joint, lows: Array, highs: Array) -> Joint | None:
     """Blocks stay independent in a box; a normal copula's scores are truncated."""
     variables, blocks, free = list(whole.variables), [], np.ones(whole.dimension, bool)
     for columns, block in whole.blocks:
@@ -46,7 +46,7 @@ def boxed(whole: Joint, lows: Array, highs: Array) -> Joint | None:
                 f"{count} correlated inputs are truncated, and at most {MOST_BOUNDED} can be. Truncate each "
                 "marginal instead, and join them with a NormalCopula"
             )
-        blocks.append((columns, Boxed(block.factor, *ends)))
+        blocks.append((columns, TruncatedGaussian(block.factor, *ends)))
     for index, (law, low, high) in enumerate(zip(whole.variables, lows, highs, strict=True)):
-        variables[index] = truncated(law, low, high) if free[index] else Confined(law, low, high)
+        variables[index] = truncated(law, low, high) if free[index] else Clipped(law, low, high)
     return Joint(variables, blocks)

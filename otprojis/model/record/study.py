@@ -5,7 +5,7 @@ import numpy as np
 from ...core.arrays import Array, Mask
 from ..inputs.dependence import Gaussian, Student
 from ..inputs.transform import InputTransform
-from ..inputs.variables.families import Form
+from ..inputs.variables.families import ClosedForm
 from ..limit_state import LimitState
 from .checkpoint import Arrays
 
@@ -80,7 +80,7 @@ def _remapped(transform: InputTransform, recorded: Arrays) -> Mask:
 def _borrowed(transform: InputTransform, recorded: Arrays) -> Mask:
     if "own_maps" in recorded:
         return np.zeros(transform.dimension, dtype=bool)
-    borrowed = np.array([not isinstance(law, Form) for law in transform.joint.variables])
+    borrowed = np.array([not isinstance(law, ClosedForm) for law in transform.joint.variables])
     for columns, block in transform.joint.blocks:
         borrowed[columns] |= not isinstance(block, Gaussian | Student)
     return borrowed

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....core.arrays import Array
 from .atoms import Atoms
-from .families import NORMAL, Form
+from .families import NORMAL, ClosedForm
 from .mixtures import Mixture, mixture
 from .scores import HUGE, Tails
 from .search import bisect
@@ -21,10 +21,10 @@ def affine(base: Variable, scale: float, shift: float = 0.0) -> Variable:
         return Atoms.single(shift)
     if isinstance(base, Atoms):
         return Atoms(scale * base.points + shift, base.masses, base.error)
-    if isinstance(base, Form) and (scale > 0 or base.kernel is NORMAL):
+    if isinstance(base, ClosedForm) and (scale > 0 or base.family is NORMAL):
         low, high = sorted([scale * base.low + shift, scale * base.high + shift])
-        return Form(
-            base.kernel, scale * base.location + shift, abs(scale) * base.scale, base.shapes, low, high
+        return ClosedForm(
+            base.family, scale * base.location + shift, abs(scale) * base.scale, base.shapes, low, high
         )
     if isinstance(base, Mixture) and not base.traits.integral:
         return mixture([affine(part, scale, shift) for part in base.parts], base.weights, base.own_error)

@@ -1,4 +1,4 @@
-"""The usual laws in closed form: ``x = location + scale * kernel(z, *shapes)`` at the normal score z.
+"""The usual laws in closed form: ``x = location + scale * values(z, *shapes)`` at the normal score z.
 
 OpenTURNS' quantiles go through ``1 - p`` or stop at a numerical range, so most end near ``|z| = 8``.
 """
@@ -20,8 +20,8 @@ _SAFE_COMPLEMENT = 1e-4  # a probability this large loses little in ``1 - p``
 
 
 @dataclass(frozen=True, eq=False)
-class Kernel:
-    """A family before its location and scale. Both functions take the shapes after their argument."""
+class Family:
+    """A location-scale family in standard form. Both functions take the shapes after their argument."""
 
     values: Callable[..., Array]
     tails: Callable[..., Tails]
@@ -30,8 +30,8 @@ class Kernel:
 
 
 @dataclass(frozen=True)
-class Form(Variable):
-    kernel: Kernel
+class ClosedForm(Variable):
+    family: Family
     location: Any = 0.0  # the numbers are arrays in a `stack`
     scale: Any = 1.0
     shapes: tuple[Any, ...] = ()
@@ -39,31 +39,31 @@ class Form(Variable):
     high: Any = np.inf
 
     @classmethod
-    def stack(cls, forms: "list[Form]") -> "Form":
-        """Laws of one kernel, side by side along the last axis."""
+    def stack(cls, forms: "list[ClosedForm]") -> "ClosedForm":
+        """Laws of one family, side by side along the last axis."""
         columns = np.array([(f.location, f.scale, f.low, f.high, *f.shapes) for f in forms]).T.copy()
-        return cls(forms[0].kernel, columns[0], columns[1], tuple(columns[4:]), columns[2], columns[3])
+        return cls(forms[0].family, columns[0], columns[1], tuple(columns[4:]), columns[2], columns[3])
 
     def _traits(self) -> Traits:
-        return Traits(self.low, self.high, tolerance=self.kernel.tolerance)
+        return Traits(self.low, self.high, tolerance=self.family.tolerance)
 
     def values(self, z: Array) -> Array:
-        if self.kernel is NORMAL:
+        if self.family is NORMAL:
             return z * self.scale + self.location
         with np.errstate(over="ignore", divide="ignore"):
-            values = self.kernel.values(np.clip(z, -MAX_SCORE, MAX_SCORE), *self.shapes) * self.scale
+            values = self.family.values(np.clip(z, -MAX_SCORE, MAX_SCORE), *self.shapes) * self.scale
         return np.clip(values + self.location, np.maximum(self.low, -HUGE), np.minimum(self.high, HUGE))
 
     def tails(self, x: Array) -> Tails:
         with np.errstate(all="ignore"):
-            below, above = self.kernel.tails(
+            below, above = self.family.tails(
                 np.clip((x - self.location) / self.scale, -HUGE, HUGE), *self.shapes
             )
         inside, past = (self.low < x) & (x < self.high), x >= self.high
         return np.where(inside, below, past), np.where(inside, above, ~past)
 
     def scores(self, x: Array) -> Array:
-        if self.kernel is not NORMAL:
+        if self.family is not NORMAL:
             return super().scores(x)
         with np.errstate(over="ignore"):
             return np.clip((x - self.location) / self.scale, -MAX_SCORE, MAX_SCORE)
@@ -172,43 +172,43 @@ def _fisher_tails(y: Array, a: Array, b: Array) -> Tails:
     return special.betainc(a, b, y / (1 + y)), special.betainc(b, a, 1 / (1 + y))
 
 
-NORMAL = Kernel(lambda z: z, normal_tails)
-UNIFORM = Kernel(special.ndtr, _unit_tails)
-STUDENT = Kernel(_student, lambda y, nu: symmetric_tails(y, special.stdtr(nu, -np.abs(y))), costly=True)
-_GAMMA = Kernel(_gamma, _gamma_tails, costly=True)
-_BETA = Kernel(_beta, _beta_tails, costly=True)
-_FISHER = Kernel(_fisher, _fisher_tails, costly=True)
-_TRIANGULAR = Kernel(_triangular, _triangular_tails)
-_TRUNCATED_NORMAL = Kernel(truncated_score, _truncated_normal_tails)
-_LOGNORMAL = Kernel(lambda z, sigma: np.exp(sigma * z), lambda y, sigma: normal_tails(_log(y) / sigma))
-_LOG_UNIFORM = Kernel(lambda z, w: np.exp(w * special.ndtr(z)), lambda y, w: _unit_tails(_log(y) / w))
-_EXPONENTIAL = Kernel(_hazard, _hazard_tails)
-_WEIBULL_MIN = Kernel(lambda z, k: _hazard(z) ** (1 / k), lambda y, k: _hazard_tails(np.maximum(y, 0) ** k))
-_WEIBULL_MAX = Kernel(
+NORMAL = Family(lambda z: z, normal_tails)
+UNIFORM = Family(special.ndtr, _unit_tails)
+STUDENT = Family(_student, lambda y, nu: symmetric_tails(y, special.stdtr(nu, -np.abs(y))), costly=True)
+_GAMMA = Family(_gamma, _gamma_tails, costly=True)
+_BETA = Family(_beta, _beta_tails, costly=True)
+_FISHER = Family(_fisher, _fisher_tails, costly=True)
+_TRIANGULAR = Family(_triangular, _triangular_tails)
+_TRUNCATED_NORMAL = Family(truncated_score, _truncated_normal_tails)
+_LOGNORMAL = Family(lambda z, sigma: np.exp(sigma * z), lambda y, sigma: normal_tails(_log(y) / sigma))
+_LOG_UNIFORM = Family(lambda z, w: np.exp(w * special.ndtr(z)), lambda y, w: _unit_tails(_log(y) / w))
+_EXPONENTIAL = Family(_hazard, _hazard_tails)
+_WEIBULL_MIN = Family(lambda z, k: _hazard(z) ** (1 / k), lambda y, k: _hazard_tails(np.maximum(y, 0) ** k))
+_WEIBULL_MAX = Family(
     lambda z, k: -(_hazard(-z) ** (1 / k)), lambda y, k: _flipped(_hazard_tails(np.maximum(-y, 0) ** k))
 )
-_FRECHET = Kernel(
+_FRECHET = Family(
     lambda z, k: _hazard(-z) ** (-1 / k), lambda y, k: _flipped(_hazard_tails(np.maximum(y, 0) ** -k))
 )
-_EXTREME_VALUE = Kernel(
+_EXTREME_VALUE = Family(
     lambda z, xi: -special.boxcox(_hazard(-z), -xi),
     lambda y, xi: _flipped(_hazard_tails(np.exp(-_pareto_hazard(y, xi)))),
 )
-_PARETO = Kernel(_generalised_pareto, lambda y, xi: _hazard_tails(_pareto_hazard(y, xi)))
-_BURR = Kernel(
+_PARETO = Family(_generalised_pareto, lambda y, xi: _hazard_tails(_pareto_hazard(y, xi)))
+_BURR = Family(
     lambda z, c, k: np.expm1(_hazard(z) / k) ** (1 / c),
     lambda y, c, k: _hazard_tails(k * np.logaddexp(0, c * _log(y))),
 )
-_LOGISTIC = Kernel(lambda z: _hazard(z) - _hazard(-z), lambda y: (special.expit(y), special.expit(-y)))
-_LAPLACE = Kernel(
+_LOGISTIC = Family(lambda z: _hazard(z) - _hazard(-z), lambda y: (special.expit(y), special.expit(-y)))
+_LAPLACE = Family(
     lambda z: np.sign(z) * (_hazard(np.abs(z)) - np.log(2)),
     lambda y: symmetric_tails(y, np.exp(-np.abs(y)) / 2),
 )
 
-UNIT_UNIFORM = Form(UNIFORM, low=0.0, high=1.0)
+UNIT_UNIFORM = ClosedForm(UNIFORM, low=0.0, high=1.0)
 
-# From the name of an OpenTURNS class and its native parameters: the kernel, location, scale and shapes.
-FAMILIES: dict[str, Callable[..., tuple[Kernel, float, float, tuple[float, ...]]]] = {
+# From the name of an OpenTURNS class and its native parameters: the family, location, scale and shapes.
+FAMILIES: dict[str, Callable[..., tuple[Family, float, float, tuple[float, ...]]]] = {
     "Normal": lambda mu, sigma: (NORMAL, mu, sigma, ()),
     "LogNormal": lambda mu, sigma, gamma: (_LOGNORMAL, gamma, np.exp(mu), (sigma,)),
     "Uniform": lambda a, b: (UNIFORM, a, b - a, ()),

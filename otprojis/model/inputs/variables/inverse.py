@@ -1,4 +1,4 @@
-"""The values of a law that is known by its tails, from a table that is refined until it is right."""
+"""Numerical inversion of a CDF, by an adaptive table."""
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
@@ -21,7 +21,7 @@ _NOISE_IN_PROBABILITY = 1e-13
 
 
 class Inverted(Variable):
-    """A law that has only its tails."""
+    """A distribution whose quantiles come from inverting its `tails`."""
 
     @cached_property
     def _inverse(self) -> "Inverse | Atoms":
@@ -83,15 +83,17 @@ class Inverse:
             z[::2], z[1::2], spent = known, _at(scores, x[1::2]), spent + known.size
             coefficients, errors = _fit(x, z)
             nearest = np.where(z[0] * z[-1] < 0, 0, np.abs(z[[0, -1]]).min(axis=0))
-            slips = np.minimum(errors * np.exp(-(nearest**2) / 2), special.ndtr(-nearest))
+            probability_errors = np.minimum(errors * np.exp(-(nearest**2) / 2), special.ndtr(-nearest))
             narrow = np.abs(z[-1] - z[0]) < _NARROW
             right = narrow & (errors <= tolerance * np.exp(nearest**2 / 25))  # less is asked of far tails
             right |= (x[4] == x[0]) | (nearest > REACH)
             noisy = narrow & (errors > 0.7 * previous)
-            noisy &= (errors < max(_NOISE_IN_SCORE, 100 * tolerance)) | (slips < _NOISE_IN_PROBABILITY)
+            noisy &= (errors < max(_NOISE_IN_SCORE, 100 * tolerance)) | (
+                probability_errors < _NOISE_IN_PROBABILITY
+            )
             done = right | noisy | (spent > _BUDGET) & (narrow | (spent > 4 * _BUDGET))
             wrong = done & ~right & (errors * (1 + nearest) > TOLERATED)
-            self.error = max(self.error, np.max(slips, where=wrong, initial=0.0))
+            self.error = max(self.error, np.max(probability_errors, where=wrong, initial=0.0))
             cells.append(np.vstack([x[[0, -1]], z[::2], coefficients])[:, done])
             x, z = (np.hstack([nodes[:5, ~done], nodes[4:, ~done]]) for nodes in (x, z))
             previous = np.tile(errors[~done], 2)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ....core.arrays import Array
 from .atoms import Atoms
-from .families import Form, Kernel
+from .families import ClosedForm, Family
 from .inverse import Inverted
 from .scores import Tails
 from .variable import Traits, Variable
@@ -37,19 +37,19 @@ def mixture(parts: Iterable[Variable], weights: Iterable[float], error: float = 
     return Mixture(tuple(shares), tuple(weight / total for weight in shares.values()), error)
 
 
-class SideBySide:
+class Stack:
     """The tails of many laws, a family at a time."""
 
     def __init__(self, laws: Sequence[Variable]) -> None:
-        families: dict[Kernel, dict[int, Form]] = defaultdict(dict)
+        families: dict[Family, dict[int, ClosedForm]] = defaultdict(dict)
         self._count = len(laws)
         self._groups: list[tuple[list[int], Variable]] = []
         for index, law in enumerate(laws):
-            if isinstance(law, Form):
-                families[law.kernel][index] = law
+            if isinstance(law, ClosedForm):
+                families[law.family][index] = law
             else:
                 self._groups.append(([index], law))
-        self._groups += [(list(forms), Form.stack(list(forms.values()))) for forms in families.values()]
+        self._groups += [(list(forms), ClosedForm.stack(list(forms.values()))) for forms in families.values()]
 
     def tails(self, x: Array) -> Tails:
         """From shape (n,) to (n, laws)."""
@@ -81,8 +81,8 @@ class Mixture(Inverted):
         )
 
     @cached_property
-    def _laws(self) -> tuple[SideBySide, Array]:
-        return SideBySide(self.parts), np.array(self.weights)
+    def _laws(self) -> tuple[Stack, Array]:
+        return Stack(self.parts), np.array(self.weights)
 
     def tails(self, x: Array) -> Tails:
         laws, weights = self._laws

@@ -1,4 +1,4 @@
-"""Normal scores, which hold a probability to full precision in either tail."""
+"""Normal scores, z = ndtri(P(X <= x)), which hold a probability to full precision in either tail."""
 
 from collections.abc import Callable
 
@@ -62,7 +62,7 @@ def error_at(depth: Array | float) -> Array:
 
 
 def disagreement(first: Array, second: Array) -> float:
-    """The error shown by two accounts of the same scores: their widest gap that is not tolerated."""
+    """The largest gap in probability between two computations of the same scores, where it is over 1%."""
     tails = special.ndtr(-np.minimum(np.abs(first), np.abs(second)))
     gaps = between(normal_tails(np.minimum(first, second)), normal_tails(np.maximum(first, second)))
     return float(np.max(gaps, where=gaps > TOLERATED * tails, initial=0.0))

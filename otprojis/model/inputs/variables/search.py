@@ -1,4 +1,4 @@
-"""Searches along many brackets at once."""
+"""Root finding in many brackets at once."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,7 @@ def before(values: Array | float) -> Array:
 
 
 def halfway(lows: Array, highs: Array) -> Array:
-    """The float with as many floats on each side. Halving so reaches any scale, and then one float, in 64."""
+    """The midpoint by rank among floats, with which a bisection ends in 64 steps at any scale."""
     low, high = _ranks(lows), _ranks(highs)
     middle = (low >> 1) + (high >> 1) + (low & high & 1)
     return np.copysign(np.abs(middle).view(float), middle)
@@ -26,7 +26,7 @@ def _ranks(values: Array) -> Indices:
 
 
 def bisect(is_short: Callable[[Array], Mask], lows: Array, highs: Array) -> tuple[Array, Array]:
-    """For each bracket, the neighbouring floats between which points stop being short."""
+    """For each bracket, the neighbouring floats between which `is_short` turns from true to false."""
     while ((middle := halfway(lows, highs)) > lows).any():
         short = is_short(middle)
         lows, highs = np.where(short, middle, lows), np.where(short | (middle <= lows), highs, middle)

@@ -1,4 +1,4 @@
-"""Laws that select among the draws of others: truncations and maxima."""
+"""Truncated distributions, and maxima of independent variables."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -62,8 +62,8 @@ class Truncated(Variable):
 
 
 @dataclass(frozen=True)
-class Confined(Variable):
-    """A law that is only given scores which lead between two values. It keeps rounding from passing them."""
+class Clipped(Variable):
+    """A marginal whose scores are truncated elsewhere. Clipping keeps rounding from passing the bounds."""
 
     whole: Variable
     low: float

@@ -10,9 +10,9 @@ from scipy import special
 from ....core.arrays import Array, Indices
 from .affine import affine
 from .atoms import Atoms
-from .families import Form
+from .discretisation import HALF_LENGTH, STEP, TOLERANCE, grid_values, split
+from .families import ClosedForm
 from .inverse import Inverted
-from .listing import HALF_LENGTH, STEP, TOLERANCE, listed_values, split
 from .mixtures import mixture
 from .scores import BEYOND_REACH, Tails, between, normal_tails
 from .selections import truncated
@@ -20,7 +20,7 @@ from .variable import Traits, Variable
 
 _MOST_PAIRS = 4_000_000  # of atoms, added one by one
 _MOST_SHIFTS = 3000  # copies of a closed form, one for each atom of the other term
-_STRIDE = 70  # listed scores between two lines of the quadrature, which are then 0.1 apart
+_STRIDE = 70  # grid steps between two lines of the quadrature, which are then 0.1 apart
 _BLOCK = 200  # values whose tails are computed at once
 _TINY = float(np.finfo(float).tiny)
 
@@ -32,35 +32,35 @@ def total(terms: Sequence[Variable]) -> Variable:
         return total([total(lists), *(term for term in terms if not isinstance(term, Atoms))])
     if len(terms) == 1:
         return terms[0]
-    return _pair(total(terms[: len(terms) // 2]), total(terms[len(terms) // 2 :]))
+    return _sum_of_two(total(terms[: len(terms) // 2]), total(terms[len(terms) // 2 :]))
 
 
-def _pair(first: Variable, second: Variable) -> Variable:
+def _sum_of_two(first: Variable, second: Variable) -> Variable:
     """Atoms are added apart from the rest, which keeps them exact and the quadrature smooth."""
     for constant, other in ((first, second), (second, first)):
         if isinstance(constant, Atoms) and len(constant.points) == 1:
             return affine(other, 1, constant.points[0])
-    if (first.traits.continuous and second.traits.continuous) or _is_long(first) or _is_long(second):
+    if (first.traits.continuous and second.traits.continuous) or _is_unlisted(first) or _is_unlisted(second):
         return Combined(np.add, first, second)
     pairs = list(itertools.product(split(first), split(second)))
-    parts = [_pure_pair(left, right) for (left, _), (right, _) in pairs]
+    parts = [_simple_sum(left, right) for (left, _), (right, _) in pairs]
     return mixture(parts, [left * right for (_, left), (_, right) in pairs], first.error + second.error)
 
 
-def _is_long(law: Variable) -> bool:
+def _is_unlisted(law: Variable) -> bool:
     """Whether it has too many integers to list."""
     return law.traits.integral and not isinstance(law, Atoms)
 
 
-def _pure_pair(first: Variable, second: Variable) -> Variable:
-    """Of laws that are each `Atoms` or a `Form`."""
+def _simple_sum(first: Variable, second: Variable) -> Variable:
+    """Of laws that are each `Atoms` or a `ClosedForm`."""
     for atoms, other in ((first, second), (second, first)):
         if not isinstance(atoms, Atoms):
             continue
         if isinstance(other, Atoms) and len(atoms.points) * len(other.points) <= _MOST_PAIRS:
             return Atoms(np.add.outer(atoms.points, other.points), np.outer(atoms.masses, other.masses))
         likely = atoms.masses > BEYOND_REACH / len(atoms.masses)
-        if isinstance(other, Form) and likely.sum() <= _MOST_SHIFTS:
+        if isinstance(other, ClosedForm) and likely.sum() <= _MOST_SHIFTS:
             return mixture([affine(other, 1, point) for point in atoms.points[likely]], atoms.masses[likely])
     return Combined(np.add, first, second)
 
@@ -121,7 +121,7 @@ class Combined(Inverted):
 
     def _tails(self, x: Array) -> Array:
         offsets = _STRIDE * np.arange(-(HALF_LENGTH // _STRIDE), HALF_LENGTH // _STRIDE + 1)
-        first, second = listed_values(self.first), listed_values(self.second)
+        first, second = grid_values(self.first), grid_values(self.second)
 
         def along(steps: Indices) -> Array:
             with np.errstate(over="ignore"):

@@ -1,4 +1,4 @@
-"""A cheap stand-in for a costly function of a normal score."""
+"""Piecewise cubic interpolation of a costly function of a normal score."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""What every law of one variable answers."""
+"""The interface of a univariate distribution."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,11 +12,13 @@ from .search import before
 
 @dataclass(frozen=True)
 class Traits:
+    """The support and the accuracy of a distribution. Its *seams* are the breakpoints of its CDF."""
+
     low: float = -np.inf  # the true ends of the support
     high: float = np.inf
     continuous: bool = True
     integral: bool = False
-    error: float = 0.0  # by how much a tail probability may be off, beyond a small share of itself
+    error: float = 0.0  # the absolute error on a tail probability, besides a relative one of 1%
     tolerance: float = 1e-8  # how smooth the tails are, as an error on the score
     inner_seams: tuple[float, ...] = ()  # known atoms, and jumps of the density
 
@@ -30,10 +32,11 @@ class Variable:
     """A law of one variable. Methods take arrays of any shape. Laws built alike are equal, and hash so."""
 
     def values(self, z: Array) -> Array:
-        """The least value whose probability reaches that of a normal score."""
+        """The quantiles at normal scores."""
         raise NotImplementedError
 
     def tails(self, x: Array) -> Tails:
+        """The CDF and the survival function."""
         raise NotImplementedError
 
     def _traits(self) -> Traits:
@@ -46,7 +49,7 @@ class Variable:
 
     @property
     def error(self) -> float:
-        """By how much the probability beyond one of `values` may be off."""
+        """The absolute error on the probability beyond one of `values`."""
         return self.traits.error
 
     def scores(self, x: Array) -> Array:
@@ -57,7 +60,7 @@ class Variable:
         return between(self.tails(before(lows)), self.tails(highs))
 
     def draw_scores(self, x: Array, rng: Rng) -> Array:
-        """Scores that lead to these values. Those of an atom are spread over its cell."""
+        """Scores that lead to these values. For an atom, one is drawn among those that lead to it."""
         if self.traits.continuous:
             return self.scores(x)
         lows, highs = self.scores(before(x)), self.scores(x)

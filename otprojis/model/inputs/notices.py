@@ -1,4 +1,4 @@
-"""Telling the user of a long computation, during which OpenTURNS may hold the main thread."""
+"""A log message during a long computation. It comes from a timer, as OpenTURNS holds the main thread."""
 
 import logging
 import threading

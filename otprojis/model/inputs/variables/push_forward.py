@@ -16,14 +16,14 @@ from .variable import Traits, Variable
 
 Function = Callable[[Array], Array]  # on any shape; NaN where it is not defined
 
-# The scores at which a function's turns are looked for. They avoid the median, where 1 / x has its pole.
+# The scores at which turning points are looked for. They avoid the median, where 1 / x has its pole.
 _PROBES = np.linspace(-REACH, REACH, 2701) + 1e-4
 _MOST_PIECES = 100  # a function that turns more often is followed less far into the tails
-_ROUNDING = 1e-13  # a relative change that is no turn
-_SETTLED = 1e-6  # of a function's spread: it has a bound if it moves less than that in the far tail
+_ROUNDING = 1e-13  # a relative change that is only rounding
+_NEGLIGIBLE = 1e-6  # of a function's spread: it has a bound if it moves less than that in the far tail
 
 
-def image(base: Variable, function: Function) -> Variable:
+def push_forward(base: Variable, function: Function) -> Variable:
     """The law of ``function(X)``, from the pieces on which the function is monotone."""
     if isinstance(base, Atoms):
         values = function(base.points)
@@ -31,13 +31,13 @@ def image(base: Variable, function: Function) -> Variable:
         return Atoms(values[defined], base.masses[defined], base.error + base.masses[~defined].sum())
     x = base.values(_PROBES)
     y = function(x)
-    kept = _followed(y)
+    kept = _usable_range(y)
     x, y, reach = x[kept], y[kept], np.abs(_PROBES[kept][[0, -1]]).min()
-    turns, summits = _turns(y)
+    turns, kinds = _turning_points(y)
     cuts = np.array(
         [
             x[0],
-            *(_extremum(function, x[a], x[b], sign) for a, b, sign in zip(*turns, summits, strict=True)),
+            *(_extremum(function, x[a], x[b], sign) for a, b, sign in zip(*turns, kinds, strict=True)),
             x[-1],
         ]
     )
@@ -52,14 +52,14 @@ def image(base: Variable, function: Function) -> Variable:
         tolerance=base.traits.tolerance,
         inner_seams=tuple(np.unique([*levels[1:-1], *y[1:][flat]])),
     )
-    return Image(base, tuple(cuts), y.tobytes(), traits, function)
+    return PushForward(base, tuple(cuts), y.tobytes(), traits, function)
 
 
 @dataclass(frozen=True)
-class Image(Inverted):
+class PushForward(Inverted):
     base: Variable
     cuts: tuple[float, ...]  # the ends of the monotone pieces
-    signature: bytes  # the function at the probes, which tells equal laws
+    signature: bytes  # the function at the probes, by which equal distributions are known
     known: Traits
     function: Function = field(compare=False)
 
@@ -98,7 +98,7 @@ class Image(Inverted):
         return below.reshape(np.shape(x)), above.reshape(np.shape(x))
 
 
-def _followed(y: Array) -> slice:
+def _usable_range(y: Array) -> slice:
     """The probes around the median over which the function is finite, and does not turn too often."""
     middle = len(y) // 2
     undefined = np.flatnonzero(~(np.abs(y) < HUGE))
@@ -106,7 +106,7 @@ def _followed(y: Array) -> slice:
     stop = undefined[undefined >= middle].min(initial=len(y))
     if stop - start < 2:
         raise ValueError("its function is not defined at the median")
-    distances = np.sort(np.abs(_turns(y[start:stop])[0][0] + start - middle))
+    distances = np.sort(np.abs(_turning_points(y[start:stop])[0][0] + start - middle))
     if len(distances) > _MOST_PIECES:
         start, stop = (
             max(start, middle - distances[_MOST_PIECES]),
@@ -115,8 +115,8 @@ def _followed(y: Array) -> slice:
     return slice(start, stop)
 
 
-def _turns(y: Array) -> tuple[Array, Array]:
-    """The probes on each side of the turns, shape (2, turns); and 1 for a summit, -1 for a trough."""
+def _turning_points(y: Array) -> tuple[Array, Array]:
+    """The probes on each side of the turns, shape (2, turns); and 1 for a maximum, -1 for a minimum."""
     moves = np.flatnonzero(np.abs(np.diff(y)) > _ROUNDING * np.abs(y[1:]))
     signs = np.sign(np.diff(y)[moves])
     turns = np.flatnonzero(signs[1:] != signs[:-1])
@@ -137,7 +137,7 @@ def _bounds(base: Traits, function: Function, y: Array, levels: Array) -> tuple[
     limits = function(np.clip([base.low, base.high], -HUGE, HUGE))
     low, high = levels.min(), levels.max()
     for end, inner, limit in zip(y[[0, -1]], y[[tail, -tail - 1]], limits, strict=True):
-        reached = abs(limit - end) <= _SETTLED * spread
+        reached = abs(limit - end) <= _NEGLIGIBLE * spread
         if end == levels.min() and end < inner:
             low = min(limit, low) if reached else -np.inf
         if end == levels.max() and end > inner:

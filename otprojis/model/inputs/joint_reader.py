@@ -8,19 +8,19 @@ import openturns as ot
 from scipy import linalg
 
 from ...core.arrays import Array
-from .blends import Blend
 from .classes import class_name, interval_ends, unwrapped
 from .compounds import rules
 from .conditional import conditional_map
 from .copulas import copula_blocks
 from .counts import Multinomial
 from .dependence import Dependence
-from .hierarchies import Hierarchy
+from .hierarchies import Hierarchical
 from .joint import Joint
-from .reading import VariableReader
-from .truncations import Components, boxed, truncated_components
+from .joint_mixtures import JointMixture
+from .truncations import Components, truncated_components, truncated_to_box
+from .variable_reader import VariableReader
 from .variables.affine import affine
-from .variables.families import FAMILIES, NORMAL, UNIT_UNIFORM, Form
+from .variables.families import FAMILIES, NORMAL, UNIT_UNIFORM, ClosedForm
 from .variables.scores import disagreement
 from .variables.variable import Variable
 
@@ -29,14 +29,14 @@ _QUICK = {*FAMILIES, "Parametrized", "Dirac", "Bernoulli", "Binomial", "Poisson"
 
 
 def joint_of(law: Any) -> Joint:
-    return _Reader().read(law)
+    return _JointReader().read(law)
 
 
 def variable_of(law: Any) -> Variable:
     return VariableReader(joint_of).read(law)
 
 
-class _Reader:
+class _JointReader:
     def __init__(self) -> None:
         self._variable = VariableReader(self.read).read
 
@@ -101,28 +101,30 @@ class _Reader:
 
     def _mixture(self, law: Any) -> Joint | None:
         found = None if law.isDiscrete() else self._components(law)
-        return found and Joint.of_values(Blend(*found), law.getDimension())
+        return found and Joint.of_values(JointMixture(*found), law.getDimension())
 
     def _truncated(self, law: Any) -> Joint | None:
         if class_name(unwrapped(law.getDistribution())) in ("Mixture", "KernelMixture"):
             return self._mixture(law)
         if class_name(unwrapped(law.getDistribution())) not in ("Normal", "Joint", "BlockIndependent"):
             return None
-        return boxed(self.read(law.getDistribution()), *interval_ends(law.getBounds()))
+        return truncated_to_box(self.read(law.getDistribution()), *interval_ends(law.getBounds()))
 
     def _compound(self, law: Any) -> Joint | None:
-        """Two rules on different nodes make the law together, and their gap is its error."""
+        """The mean of two quadratures over the parameters, whose gap estimates the error."""
         parameters, dimension = self.read(law.getConditioningDistribution()), law.getDimension()
         points = np.outer(np.linspace(-7, 7, 29), np.ones(dimension)) / np.sqrt(dimension)
         points = np.vstack([points, *(np.outer(np.linspace(-7, 7, 14), axis) for axis in np.eye(dimension))])
         for size in _COMPOUND_SIZES:
             both = list(rules(law, parameters, size))
             first, second = (self._draws(laws, weights) for laws, weights, _ in both)
-            values = (half := Blend(*first)).forward(points)
-            if (error := disagreement(half.backward(values), Blend(*second).backward(values))) < 1e-14:
+            values = (half := JointMixture(*first)).forward(points)
+            if (error := disagreement(half.backward(values), JointMixture(*second).backward(values))) < 1e-14:
                 break
-        blend = Blend(first[0] + second[0], np.append(first[1], second[1]) / 2, error + both[0][2] + 1e-14)
-        return Joint.of_values(blend, dimension)
+        whole = JointMixture(
+            first[0] + second[0], np.append(first[1], second[1]) / 2, error + both[0][2] + 1e-14
+        )
+        return Joint.of_values(whole, dimension)
 
     def _draws(self, laws: Iterable[Any], weights: Array) -> Components:
         if (found := self._merged(laws, weights)) is None:
@@ -132,10 +134,10 @@ class _Reader:
             )
         return found
 
-    def _hierarchy(self, law: Any) -> Joint | None:
+    def _hierarchical(self, law: Any) -> Joint | None:
         if class_name(unwrapped(law.getConditionedDistribution())) not in _QUICK:
             return None
-        return Joint.of_values(Hierarchy(law, joint_of), law.getDimension())
+        return Joint.of_values(Hierarchical(law, joint_of), law.getDimension())
 
     def _multinomial(self, law: Any) -> Joint:
         return Joint.of_values(Multinomial(law.getN(), np.array(law.getP())), law.getDimension())
@@ -148,23 +150,23 @@ class _Reader:
         terms = Joint(self._marginals(law.getDistributionCollection()))
         if np.linalg.matrix_rank(weights) < len(weights):
             return None
-        if all(isinstance(term, Form) and term.kernel is NORMAL for term in terms.variables):
+        if all(isinstance(term, ClosedForm) and term.family is NORMAL for term in terms.variables):
             return self.read(ot.Normal(law.getMean(), law.getCovariance()))
         if terms.dimension > len(weights):
             return None
         return Joint.of_values(_Linear(terms, weights, constant), terms.dimension)
 
 
-_RULES: dict[str, Callable[[_Reader, Any], Joint | None]] = {
-    "Mixture": _Reader._mixture,
-    "KernelMixture": _Reader._mixture,
-    "Truncated": _Reader._truncated,
-    "Compound": _Reader._compound,
-    "JointByConditioning": _Reader._hierarchy,
-    "NormalGamma": _Reader._hierarchy,
-    "Multinomial": _Reader._multinomial,
-    "MixedHistogramFiniteDiscrete": _Reader._cells,
-    "LinearCombination": _Reader._linear,
+_RULES: dict[str, Callable[[_JointReader, Any], Joint | None]] = {
+    "Mixture": _JointReader._mixture,
+    "KernelMixture": _JointReader._mixture,
+    "Truncated": _JointReader._truncated,
+    "Compound": _JointReader._compound,
+    "JointByConditioning": _JointReader._hierarchical,
+    "NormalGamma": _JointReader._hierarchical,
+    "Multinomial": _JointReader._multinomial,
+    "MixedHistogramFiniteDiscrete": _JointReader._cells,
+    "LinearCombination": _JointReader._linear,
 }
 
 

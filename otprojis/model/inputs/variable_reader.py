@@ -14,12 +14,12 @@ from .compounds import compound
 from .counts import random_sum
 from .joint import Joint
 from .maxima import LargestOfCorrelated
-from .opaque import Given, opaque
+from .numerical import Unchecked, numerical
 from .variables.affine import affine
 from .variables.atoms import Atoms
-from .variables.families import FAMILIES, NORMAL, UNIFORM, UNIT_UNIFORM, Form
-from .variables.images import image
+from .variables.families import FAMILIES, NORMAL, UNIFORM, UNIT_UNIFORM, ClosedForm
 from .variables.mixtures import mixture
+from .variables.push_forward import push_forward
 from .variables.selections import maximum, truncated
 from .variables.sums import product, total
 from .variables.variable import Variable
@@ -46,15 +46,15 @@ class VariableReader:
         if law.isCopula():
             return UNIT_UNIFORM
         rule = _RULES.get(name)
-        return (rule and rule(self, law)) or opaque(law)
+        return (rule and rule(self, law)) or numerical(law)
 
-    def _quickly(self, law: Any) -> Variable:
-        """For one of the hundreds of laws that make a compound one."""
+    def _unchecked(self, law: Any) -> Variable:
+        """With no check against the sampler: for the hundreds of components of a compound distribution."""
         law = unwrapped(law)
         name = class_name(law)
         if name == "Parametrized":
-            return self._quickly(native(law))
-        return self._read(law) if name in (*FAMILIES, "Dirac", "Bernoulli", "Truncated") else Given(law)
+            return self._unchecked(native(law))
+        return self._read(law) if name in (*FAMILIES, "Dirac", "Bernoulli", "Truncated") else Unchecked(law)
 
     def _parametrized(self, law: Any) -> Variable:
         return self.read(native(law))
@@ -81,7 +81,7 @@ class VariableReader:
 
     def _histogram(self, law: Any) -> Variable:
         edges = np.cumsum([law.getFirst(), *law.getWidth()])
-        bins = [Form(UNIFORM, a, b - a, (), a, b) for a, b in zip(edges[:-1], edges[1:], strict=True)]
+        bins = [ClosedForm(UNIFORM, a, b - a, (), a, b) for a, b in zip(edges[:-1], edges[1:], strict=True)]
         return mixture(bins, np.multiply(law.getWidth(), law.getHeight()))
 
     def _trapezoid(self, law: Any) -> Variable:
@@ -121,10 +121,10 @@ class VariableReader:
     def _composite(self, law: Any) -> Variable | None:
         if (function := law.getFunction()).getInputDimension() > 1:
             return None
-        return image(self.read(law.getAntecedent()), lambda x: _evaluate(function, x))
+        return push_forward(self.read(law.getAntecedent()), lambda x: _evaluate(function, x))
 
     def _squared_normal(self, law: Any) -> Variable:
-        return image(Form(NORMAL, law.getMu(), law.getSigma()), _square)
+        return push_forward(ClosedForm(NORMAL, law.getMu(), law.getSigma()), _square)
 
     def _maximum(self, law: Any) -> Variable | None:
         copies = _copies(law)
@@ -137,7 +137,7 @@ class VariableReader:
         return None if factor is None else LargestOfCorrelated(joint.variables, factor)
 
     def _compound(self, law: Any) -> Variable:
-        return compound(law, self._joint_of(law.getConditioningDistribution()), self._quickly)
+        return compound(law, self._joint_of(law.getConditioningDistribution()), self._unchecked)
 
 
 _RULES: dict[str, Callable[[VariableReader, Any], Variable | None]] = {
@@ -163,9 +163,9 @@ _RULES: dict[str, Callable[[VariableReader, Any], Variable | None]] = {
 }
 
 
-def _form(law: Any) -> Form:
+def _form(law: Any) -> ClosedForm:
     (low,), (high,) = bounds(law)
-    return Form(*FAMILIES[law.getClassName()](*law.getParameter()), float(low), float(high))
+    return ClosedForm(*FAMILIES[law.getClassName()](*law.getParameter()), float(low), float(high))
 
 
 def _saved(law: Any) -> SavedForm:

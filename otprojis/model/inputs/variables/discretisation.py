@@ -1,4 +1,4 @@
-"""Any law as its atoms, and the rest listed at close scores, whose tails are then as cheap as a formula."""
+"""A distribution as its atoms and a continuous rest, which is interpolated on a fine grid of scores."""
 
 from functools import lru_cache
 
@@ -6,35 +6,35 @@ import numpy as np
 
 from ....core.arrays import Array
 from .atoms import Atoms
-from .families import Form, Kernel
+from .families import ClosedForm, Family
 from .scores import REACH, Tails, between, normal_tails, score
 from .search import before
 from .variable import Traits, Variable
 
-STEP = 1e-3  # between the listed scores: a line joins two of them to within 1e-6
+STEP = 1e-3  # of the grid: a line joins two of them to within 1e-6
 HALF_LENGTH = round(REACH / STEP)
 SCORES = STEP * np.arange(-HALF_LENGTH, HALF_LENGTH + 1)
 TOLERANCE = 1e-6
 
-_PROMINENCE = 100  # an atom has this many times the probability of the floats beside it
+_ATOM_RATIO = 100  # an atom has this many times the probability of the floats beside it
 
 Share = tuple[Variable, float]  # a part of a law, and its probability
 
 
 @lru_cache(maxsize=16)
-def listed_values(law: Variable) -> Array:
-    """At `SCORES`."""
+def grid_values(law: Variable) -> Array:
+    """The quantiles at `SCORES`."""
     return np.maximum.accumulate(law.values(SCORES))
 
 
 @lru_cache(maxsize=64)
 def split(law: Variable) -> tuple[Share, ...]:
-    """The `Atoms` of a law and its continuous `Form`, if it has them. They leave out the law's error."""
-    if isinstance(law, Form):
+    """The discrete and the continuous part of a distribution, where it has them, without its error."""
+    if isinstance(law, ClosedForm):
         return ((law, 1.0),)
     if isinstance(law, Atoms):
         return ((Atoms(law.points, law.masses), 1.0),)
-    values, seams = listed_values(law), law.traits.seams
+    values, seams = grid_values(law), law.traits.seams
     atoms = np.empty(0) if law.traits.continuous else _atoms(law, values)
     exact = np.unique([*seams, *atoms, *before(atoms)])
     x, first = np.unique(np.append(exact, values), return_index=True)
@@ -51,11 +51,11 @@ def split(law: Variable) -> tuple[Share, ...]:
 def _atoms(law: Variable, values: Array) -> Array:
     suspects = np.union1d(law.traits.seams, values[1:][np.diff(values) == 0])
     left, here, right = (law.mass(x, x) for x in (before(suspects), suspects, -before(-suspects)))
-    return suspects[here > _PROMINENCE * np.minimum(left, right) + 1e-9 * np.minimum(*law.tails(suspects))]
+    return suspects[here > _ATOM_RATIO * np.minimum(left, right) + 1e-9 * np.minimum(*law.tails(suspects))]
 
 
-def _continuous(x: Array, masses: Array, whole: Traits) -> Form:
-    """With these masses between its values."""
+def _continuous(x: Array, masses: Array, whole: Traits) -> ClosedForm:
+    """The continuous distribution with these masses between the values `x`."""
     first, last = np.flatnonzero(masses)[[0, -1]]
     x, masses = x[first : last + 2], masses[first : last + 1] / masses.sum()
     z = score(np.append(0, np.cumsum(masses)), np.append(np.cumsum(masses[::-1])[::-1], 0))
@@ -66,4 +66,4 @@ def _continuous(x: Array, masses: Array, whole: Traits) -> Form:
     def tails(y: Array) -> Tails:
         return normal_tails(np.interp(y, x, z))
 
-    return Form(Kernel(values, tails, tolerance=TOLERANCE), low=whole.low, high=whole.high)
+    return ClosedForm(Family(values, tails, tolerance=TOLERANCE), low=whole.low, high=whole.high)

@@ -15,7 +15,7 @@ MOST_BOUNDED = 12  # correlated variables with a bound: a point then takes a ten
 _GRID = np.linspace(-12, 12, 1201)  # the scores over which a conditional density is summed
 
 
-class Boxed(Dependence):
+class TruncatedGaussian(Dependence):
     """Correlated normal scores given that they lie in a box.
 
     Given those before it, a coordinate has a truncated normal density, times the probability that the later
@@ -27,10 +27,10 @@ class Boxed(Dependence):
         bounded = np.flatnonzero((lows > -MAX_SCORE) | (highs < MAX_SCORE))
         self._later = [bounded[bounded > column] for column in range(len(factor))]
         if effort == 1:
-            self.error = UNCHECKED + self._gap(Boxed(factor, lows, highs, effort=2))
+            self.error = UNCHECKED + self._error_against(TruncatedGaussian(factor, lows, highs, effort=2))
 
-    def _gap(self, finer: "Boxed") -> float:
-        """Along the diagonal, and across it."""
+    def _error_against(self, finer: "TruncatedGaussian") -> float:
+        """The disagreement with a finer quadrature, along the diagonal and across it."""
         ones = np.ones(len(self._factor))
         directions = np.array([ones, (-1.0) ** np.arange(len(ones))]) / np.sqrt(len(ones))
         points = np.vstack([np.outer(CHECKED_SCORES, v) for v in (*directions, np.eye(len(ones))[0])])
@@ -44,9 +44,8 @@ class Boxed(Dependence):
             low, high = self._interval(standard, column)
             z = np.clip(points[:, column], *_GRID[[0, -1]])
             if len(self._later[column]):
-                z = np.array(
-                    [np.interp(a, s, _GRID) for a, s in zip(z, self._warps(standard, column), strict=True)]
-                )
+                tables = self._conditional_scores(standard, column)
+                z = np.array([np.interp(a, table, _GRID) for a, table in zip(z, tables, strict=True)])
             standard[:, column] = np.clip(truncated_score(z, low, high), low, high)
         return standard @ self._factor.T
 
@@ -58,9 +57,8 @@ class Boxed(Dependence):
             mass = np.maximum(between(start, end), 1e-300)
             z = np.clip(score(between(start, here) / mass, between(here, end) / mass), *_GRID[[0, -1]])
             if len(self._later[column]):
-                z = np.array(
-                    [np.interp(a, _GRID, s) for a, s in zip(z, self._warps(standard, column), strict=True)]
-                )
+                tables = self._conditional_scores(standard, column)
+                z = np.array([np.interp(a, _GRID, table) for a, table in zip(z, tables, strict=True)])
             points[:, column] = np.clip(z, *_GRID[[0, -1]])
         return points
 
@@ -68,12 +66,12 @@ class Boxed(Dependence):
         mean, scale = standard[:, :column] @ self._factor[column, :column], self._factor[column, column]
         return (self._lows[column] - mean) / scale, (self._highs[column] - mean) / scale
 
-    def _warps(self, standard: Array, column: int) -> Iterator[Array]:
-        """For each point, the true scores of a coordinate at the `_GRID` of its merely truncated ones."""
+    def _conditional_scores(self, standard: Array, column: int) -> Iterator[Array]:
+        """For each point, a coordinate's conditional CDF as scores, on the `_GRID` of its truncated law."""
         later = self._later[column]
         rest = self._factor[later, column + 1 :]
-        factor, pulls = np.linalg.cholesky(rest @ rest.T), self._factor[later, column]
-        sharpness = np.abs(np.linalg.solve(factor, pulls)).max()
+        factor, loadings = np.linalg.cholesky(rest @ rest.T), self._factor[later, column]
+        sharpness = np.abs(np.linalg.solve(factor, loadings)).max()
         size = self._effort**2 * (1024 if column == 0 else min(8 * 2 ** len(later), 128))
         means = standard[:, :column] @ self._factor[later, :column].T
         for row, (low, high) in enumerate(zip(*self._interval(standard, column), strict=True)):
@@ -83,12 +81,12 @@ class Boxed(Dependence):
                 knots = values[0] + np.linspace(
                     0, width, self._effort * int(min(8 + 2 * width * sharpness, 300))
                 )
-                shifts = means[row] + np.outer(knots, pulls)
+                shifts = means[row] + np.outer(knots, loadings)
                 inside = log_probability(
                     factor, self._lows[later] - shifts, self._highs[later] - shifts, size
                 )
-                warp = _cumulated(interpolate.CubicSpline(knots, inside)(values) - _GRID**2 / 2)
-            yield warp
+                scores = _cumulated(interpolate.CubicSpline(knots, inside)(values) - _GRID**2 / 2)
+            yield scores
 
 
 def _cumulated(log_density: Array) -> Array:

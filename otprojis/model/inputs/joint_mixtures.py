@@ -1,4 +1,4 @@
-"""Mixtures of several variables: each is a quantile of its law given those before it."""
+"""The Rosenblatt transformation of a multivariate mixture."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from scipy import special
 from ...core.arrays import Array, Indices, Rng
 from .dependence import Dependence
 from .joint import Joint
-from .variables.mixtures import SideBySide, mixture
+from .variables.mixtures import Stack, mixture
 from .variables.scores import REACH, Tails, between, normal_tails, score, truncated_score
 from .variables.search import before, solve
 
@@ -18,7 +18,7 @@ _TOLERANCE = 1e-9
 _LIMIT = REACH + 0.5  # scores are kept within, so that a root is bracketed
 
 
-class Blend(Dependence):
+class JointMixture(Dependence):
     """A mixture of laws that each have a normal copula, or are independent. The map yields values."""
 
     def __init__(self, parts: Sequence[Joint], weights: Array, error: float = 0.0) -> None:
@@ -27,23 +27,23 @@ class Blend(Dependence):
             np.array([part.normal_factor() for part in parts]) if any(p.blocks for p in parts) else None
         )
         columns = list(zip(*(part.variables for part in parts), strict=True))
-        self._laws = [SideBySide(column) for column in columns]
+        self._laws = [Stack(column) for column in columns]
         self._marginals = [mixture(column, weights) for column in columns]
         self.bounds = np.array([(law.traits.low, law.traits.high) for law in self._marginals]).T
         self.error = error + sum(law.error for law in self._marginals)
 
     def forward(self, points: Array) -> Array:
-        return self._walk(points, None)
+        return self._map(points, None)
 
     def backward(self, scores: Array) -> Array:
-        return self._walk(scores, np.random.default_rng(0))
+        return self._map(scores, np.random.default_rng(0))
 
-    def _walk(self, given: Array, rng: Rng | None) -> Array:
-        """Values from standard points; with a generator to spread the atoms, the reverse."""
+    def _map(self, given: Array, rng: Rng | None) -> Array:
+        """From standard points to values; or the reverse, given a generator to randomise the atoms."""
         blocks = np.array_split(given, 1 + len(given) * len(self._log_weights) // _BLOCK)
-        return np.vstack([self._walk_block(block, rng) for block in blocks])
+        return np.vstack([self._map_block(block, rng) for block in blocks])
 
-    def _walk_block(self, given: Array, rng: Rng | None) -> Array:
+    def _map_block(self, given: Array, rng: Rng | None) -> Array:
         state, found = _Posterior(self._log_weights, self._factors, *given.shape), np.empty_like(given)
         for column, (laws, marginal) in enumerate(zip(self._laws, self._marginals, strict=True)):
             if rng is not None:
@@ -79,19 +79,19 @@ class _Posterior:
         self._weights = special.softmax(self._log_weights, axis=1)
         self._means = np.zeros((size, len(log_weights), dimension if factors is not None else 0))
 
-    def _tails(self, laws: SideBySide, x: Array, rows: Indices | slice = slice(None)) -> Tails:
+    def _tails(self, laws: Stack, x: Array, rows: Indices | slice = slice(None)) -> Tails:
         """Of each component, shape (n, components)."""
         if self._factors is None:
             return laws.tails(x)
         k = self._column
         return normal_tails((score(*laws.tails(x)) - self._means[rows, :, k]) / self._factors[:, k, k])
 
-    def scores(self, laws: SideBySide, x: Array, rows: Indices | slice = slice(None)) -> Array:
+    def scores(self, laws: Stack, x: Array, rows: Indices | slice = slice(None)) -> Array:
         return score(
             *(np.einsum("ij,ij->i", tail, self._weights[rows]) for tail in self._tails(laws, x, rows))
         )
 
-    def observe(self, laws: SideBySide, lows: Array, highs: Array) -> None:
+    def observe(self, laws: Stack, lows: Array, highs: Array) -> None:
         start, end = self._tails(laws, lows), self._tails(laws, highs)
         self._log_weights += np.log(np.maximum(between(start, end), 1e-300))
         self._weights = special.softmax(self._log_weights, axis=1)

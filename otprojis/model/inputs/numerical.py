@@ -1,4 +1,4 @@
-"""Laws of one variable that only OpenTURNS can compute, and how far it computes them right."""
+"""Univariate distributions that are known only by OpenTURNS' CDF, and an estimate of its error."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,16 +19,16 @@ from .variables.variable import Traits, Variable
 
 _MAX_DOUBLINGS = 120  # of OpenTURNS' numerical range: enough for a Cauchy tail
 _MOST_ATOMS = 100_000  # a law on more integers is solved like a continuous one
-_UNCONFIRMED = 1e-14  # the tail at which OpenTURNS ends its numerical ranges, and often its integrals
+_RANGE_TAIL = 1e-14  # the tail at which OpenTURNS ends its numerical ranges, and often its integrals
 _BLOCK = 200  # values asked at once: no message or Ctrl-C gets through a call to OpenTURNS
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _CHECKED_SCORES = np.arange(3.0, REACH, 0.25)
 _EXACT_MASSES = {"Dirac", "FiniteDiscrete", "Bernoulli", "Binomial", "Poisson", "Geometric", "Polya"}
 
 
-def opaque(law: Any) -> Variable:
+def numerical(law: Any) -> Variable:
     """The law from its probabilities, once they are found to be those of its own sampler."""
-    variable = _listed(law) if law.isDiscrete() else Opaque(law)
+    variable = _as_atoms(law) if law.isDiscrete() else Checked(law)
     if class_name(law) not in _EXACT_MASSES:
         scores = variable.draw_scores(own_sample(law), np.random.default_rng(0))
         if not follows_normal_law(scores):
@@ -36,7 +36,7 @@ def opaque(law: Any) -> Variable:
     return variable
 
 
-class Given(Inverted):
+class Unchecked(Inverted):
     """OpenTURNS' tail probabilities, taken on trust."""
 
     def __init__(self, law: Any) -> None:
@@ -44,11 +44,11 @@ class Given(Inverted):
 
     def _traits(self) -> Traits:
         (low,), (high,) = bounds(self._law)
-        return Traits(low, high, self._law.isContinuous(), self._law.isIntegral(), _UNCONFIRMED)
+        return Traits(low, high, self._law.isContinuous(), self._law.isIntegral(), _RANGE_TAIL)
 
     @cached_property
     def _span(self) -> tuple[float, float]:
-        """The values between which the law is asked."""
+        """The interval on which OpenTURNS is asked for probabilities."""
         support = self._law.getRange()
         return support.getLowerBound()[0], support.getUpperBound()[0]
 
@@ -71,8 +71,8 @@ class Given(Inverted):
         return below, np.clip(above, 0, 1)
 
 
-class Opaque(Given):
-    """The same, followed past the numerical range, with the error that they show."""
+class Checked(Unchecked):
+    """OpenTURNS' tail probabilities, extended past its numerical range and compared with the density."""
 
     @cached_property
     def _span(self) -> tuple[float, float]:
@@ -80,12 +80,12 @@ class Opaque(Given):
         support = self._law.getRange()
         start, end = support.getLowerBound()[0], support.getUpperBound()[0]
         return (
-            low if np.isfinite(low) else self._walk(end, start, 0),
-            high if np.isfinite(high) else self._walk(start, end, 1),
+            low if np.isfinite(low) else self._extend(end, start, 0),
+            high if np.isfinite(high) else self._extend(start, end, 1),
         )
 
-    def _walk(self, origin: float, end: float, side: int) -> float:
-        """Outwards for as long as the tail falls."""
+    def _extend(self, origin: float, end: float, side: int) -> float:
+        """Move an end of the range outwards for as long as the tail probability falls."""
         previous = self._ask(np.array([end]))[side][0]
         for _ in range(_MAX_DOUBLINGS):
             further = np.round(2 * end - origin) if self._law.isIntegral() else 2 * end - origin
@@ -107,16 +107,16 @@ class Opaque(Given):
         return replace(traits, continuous=continuous, error=max(map(self._tail_error, (0, 1))))
 
     def _tail_error(self, side: int) -> float:
-        cut, at_bound = self._cut(side)
+        cut, at_bound = self._lost_tail(side)
         if not self._law.isContinuous():
             return cut
-        shown, confirmed = self._against_density(side)
+        shown, confirmed = self._density_check(side)
         if class_name(self._law) == "Python":  # whose density may be a coarse difference
             shown = 0.0
-        return max(cut, shown, 0.0 if at_bound else min(TOLERATED * confirmed, _UNCONFIRMED))
+        return max(cut, shown, 0.0 if at_bound else min(TOLERATED * confirmed, _RANGE_TAIL))
 
-    def _cut(self, side: int) -> tuple[float, bool]:
-        """The probability lost where the tail drops to nothing, and whether it rather dwindles to a bound."""
+    def _lost_tail(self, side: int) -> tuple[float, bool]:
+        """The probability lost where the computed tail jumps to 0, and whether it ends at a true bound."""
         low, high = self._span
         if self._law.isIntegral() and np.isfinite(bounds(self._law)[side][0]):
             return 0.0, True
@@ -128,7 +128,7 @@ class Opaque(Given):
             return 0.0, True
         return (0.0, True) if lost > 1e-3 else (float(lost), False)  # so large a drop is an atom
 
-    def _against_density(self, side: int) -> tuple[float, float]:
+    def _density_check(self, side: int) -> tuple[float, float]:
         """The error that the integral of the density shows, and the least tail that it confirms."""
         low, high = self._span
         targets = (2 * side - 1) * _CHECKED_SCORES
@@ -157,23 +157,23 @@ def _in_blocks(method: Callable[[ot.Sample], ot.Sample], x: Array) -> Array:
     return np.concatenate([np.ravel(method(ot.Sample(block))) for block in blocks])
 
 
-def _listed(law: Any) -> Variable:
+def _as_atoms(law: Any) -> Variable:
     """A discrete law as a list of atoms, unless they are too many."""
     name, support = class_name(law), law.getRange()
     (low,), (high,) = bounds(law)
     if name in ("Dirac", "FiniteDiscrete") or not law.isIntegral():
         points = np.array(law.getSupport())
         masses = law.getProbabilities() if name == "FiniteDiscrete" else law.computePDF(points)
-        error = 0.0 if np.isfinite(high - low) else _UNCONFIRMED
+        error = 0.0 if np.isfinite(high - low) else _RANGE_TAIL
         return Atoms(points, np.array(masses), error)
     first, last = np.ceil(support.getLowerBound()[0]), np.floor(support.getUpperBound()[0])
     if last - first > _MOST_ATOMS:
-        first, last = _bulk(Given(law))
+        first, last = _bulk(Unchecked(law))
     # OpenTURNS ends an infinite support at a tail of 1e-14; three times as wide reaches 1e-42.
     margin = 2 * (last - first + 5)
     first, last = max(np.ceil(low), first - margin), min(np.floor(high), last + margin)
     if last - first > _MOST_ATOMS:
-        return Opaque(law)
+        return Checked(law)
     points = np.arange(first, last + 1)
     masses = np.ravel(ot.Distribution(law).computePDF(points[:, None]))
     ends = np.flatnonzero(masses > 0)[[0, -1]]
@@ -186,6 +186,6 @@ def _listed(law: Any) -> Variable:
 
 def _bulk(law: Variable) -> Array:
     """The integers between which all but the numerical tails of a law lie."""
-    limits = score(np.array([_UNCONFIRMED, 1]), np.array([1, _UNCONFIRMED]))
+    limits = score(np.array([_RANGE_TAIL, 1]), np.array([1, _RANGE_TAIL]))
     ends = np.full(2, 2.0**53)
     return np.ceil(bisect(lambda x: law.scores(x) < limits, -ends, ends)[1])
