@@ -8,11 +8,11 @@ import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array
-from .compat import look_into, whole_gradient
 from .events.functions import count_calls, leaves
 from .interrupts import call_guarded
-from .lending import shared_python_models
+from .introspection import look_into, whole_gradient
 from .limit_state import LimitState
+from .python_models import shared_python_models
 
 # In the standard space, where no step leaves the support, and wide enough for a solver's noise.
 _DIFFERENCE_STEP = 1e-3
@@ -22,7 +22,7 @@ _NEEDS_VALUES = re.compile(r"(Composed|Product)Gradient.*PythonEvaluation", re.D
 
 @dataclass(frozen=True, eq=False)
 class AnalyticGradient:
-    """A job. Each row holds a physical point and the number of a part; it gives that part's gradient."""
+    """The gradients of the parts. It is called on rows that hold a physical point and a part's number."""
 
     parts: tuple[tuple[ot.Gradient, int, float], ...]  # a gradient, which output, and its sign in the margin
     calls: int  # of a Python model for each gradient, where the chain rule needs its values

@@ -16,7 +16,7 @@ from scipy import special
 from ..core.arrays import Array
 from ..core.weighted import Weighted, group_weights, total_and_variance
 from ..model.inputs.classes import class_name, unwrapped
-from ..model.inputs.layout import variable_of
+from ..model.inputs.joint_reader import variable_of
 from ..model.inputs.variables.families import FAMILIES
 from . import text
 from .densities import joint_look, marginal_look

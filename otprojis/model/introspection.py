@@ -5,7 +5,8 @@ from typing import Any
 
 import openturns as ot
 
-from .lending import shared_python_models
+from ..compat.classes import HAS_COMPOSED_FUNCTION_GETTERS, HAS_MARGINAL_GRADIENT_GETTERS
+from .python_models import shared_python_models
 
 
 def implementation(interface: Any) -> Any:
@@ -22,7 +23,7 @@ def implementation(interface: Any) -> Any:
 
 
 def look_into(interface: Any) -> Any:
-    """Likewise, but the copy shares the Python objects of the original."""
+    """As `implementation`, but the copy shares the Python objects of the original."""
     with shared_python_models():
         return implementation(interface)
 
@@ -36,7 +37,7 @@ def python_model(evaluation: Any) -> Any:
 
 
 def _is_python_evaluation(interface: Any) -> bool:
-    """It is named after its Python class. That spares the text of other evaluations, which can be huge."""
+    """The name is tested first: a Python evaluation has one, and the text of others can be huge."""
     named = isinstance(interface, ot.Evaluation) and interface.getName() != "Unnamed"
     return named and str(interface).startswith("class=PythonEvaluation")
 
@@ -49,10 +50,10 @@ def wrapped_evaluation(wrapper: Any) -> ot.Evaluation:
 
 
 def whole_gradient(gradient: ot.Gradient) -> tuple[ot.Gradient, Sequence[int]]:
-    """The gradient that a marginal's is cut from, if OpenTURNS has a getter for it, and the outputs kept."""
+    """For the gradient of a marginal, that of the whole function if it can be reached; and its outputs."""
     with shared_python_models():
         inner = implementation(gradient)
-        if not (isinstance(inner, ot.MarginalGradient) and hasattr(inner, "getIndices")):
+        if not (HAS_MARGINAL_GRADIENT_GETTERS and isinstance(inner, ot.MarginalGradient)):
             return gradient, range(gradient.getOutputDimension())
         whole = inner.getGradient()
         whole, outputs = whole_gradient(whole if isinstance(whole, ot.Gradient) else ot.Gradient(whole.get()))
@@ -62,4 +63,5 @@ def whole_gradient(gradient: ot.Gradient) -> tuple[ot.Gradient, Sequence[int]]:
 def right_function(composed: ot.Function) -> ot.Function | None:
     """The function that a composed one applies first; None where OpenTURNS has no getter for it."""
     inner = look_into(composed)
-    return inner.getRightFunction() if hasattr(inner, "getRightFunction") else None
+    readable = HAS_COMPOSED_FUNCTION_GETTERS and isinstance(inner, ot.ComposedFunction)
+    return inner.getRightFunction() if readable else None
