@@ -96,7 +96,7 @@ class DesignStudy:
         constraints = tuple(
             Constraint(
                 target,
-                replace(sweep.problem(self._rule), dimension=state.dimension),
+                replace(sweep.problem(self._rule), names=state.transform.names),
                 state.has_common_threshold,
             )
             for target, sweep, state in zip(self._targets, self._sweeps, self._family.references, strict=True)

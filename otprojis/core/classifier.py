@@ -15,6 +15,7 @@ from .arrays import Array, Mask
 from .batch import Batch
 from .laws.reduction import reduce
 from .logic import combined
+from .regimes.residuals import residuals
 from .surrogates.subspace.fitting import UNINFORMATIVE
 from .surrogates.surrogate import Surrogate
 from .surrogates.training import TrainingSet
@@ -26,6 +27,7 @@ _NEAR_POINTS = (15, 200)  # the quarter of the points nearest the limit state gi
 _LEAST_STRETCH = 0.7  # of a surrogate's own deviations
 _PROBIT_POINTS = 20  # safe ones and failed ones, before they may correct the probabilities
 _HALVINGS = 7  # find a residual to within 0.02
+_FAR = 12.0  # the residual of an infinite output
 _CHUNK_VALUES = 400_000  # predicted at once, so that they stay in the cache
 
 
@@ -37,6 +39,7 @@ class Classifier:
     stretch: float  # the factor on the surrogate's predictive deviations
     shift: float  # of the limit state, in those deviations
     held_out: Array  # (m,), the scaled margin predicted for each training point without it
+    misses: Array  # (m, q), their held-out `residuals`
     outliers: Outliers = Outliers()
     threshold: float = 0.0  # on the outputs that the surrogate was trained on
 
@@ -81,10 +84,6 @@ class Classifier:
         )
         return margins - self.shift * deviations, self.stretch * deviations
 
-    def offsets(self, deviations: Array, errors: Array) -> Array:
-        """What the surrogate's scaled outputs lack, if `predict` errs by so many of its deviations."""
-        return deviations * (errors - self.shift / self.stretch)
-
     def margins(self, coordinates: Array, offsets: Array) -> Array:
         """In the output's own unit, if the scaled outputs were larger by the `offsets` (n,)."""
         chunks = zip(self._chunks(coordinates), self._chunks(offsets), strict=True)
@@ -92,13 +91,39 @@ class Classifier:
 
     def simulated(self, coordinates: Array, errors: Array) -> Array:
         """Margins (n, k) in the output's own unit, for errors (n, k) in predictive deviations."""
-        offsets = self.offsets(self.predict(coordinates)[1][:, None], errors)
-        return np.column_stack([self.margins(coordinates, column) for column in offsets.T])
+        return np.column_stack(
+            [self.margins(coordinates, column) for column in self._offsets(coordinates, errors).T]
+        )
 
-    def failing_parts(self, coordinates: Array, offsets: Array) -> Mask:
-        """Shape (n, p), with the same offsets."""
-        chunks = zip(self._chunks(coordinates), self._chunks(offsets), strict=True)
-        return np.vstack([self.surrogate.predict(x)[0] + s[:, None] >= self._limits for x, s in chunks])
+    def failing_parts(self, coordinates: Array, errors: Array) -> Mask:
+        """Shape (n, p), for errors (n, 1) in predictive deviations."""
+        chunks = zip(self._chunks(coordinates), self._chunks(self._offsets(coordinates, errors)), strict=True)
+        return np.vstack([self.surrogate.predict(x)[0] + s >= self._limits for x, s in chunks])
+
+    def scaled(self, points: Array, margins: Array, parts: Array) -> tuple[Array, Array]:
+        """Real and predicted scaled margins (n, q): of each component if it knows them, else of the system."""
+        outputs = parts if self.surrogate.by_part else np.tile(margins[:, None], len(self._limits))
+        with np.errstate(all="ignore"):
+            real = self.by_column(self.surrogate.scale(outputs + self.threshold))
+        values = np.vstack(
+            [self.surrogate.predict(chunk)[0] for chunk in self._chunks(self.coordinates(points))]
+        )
+        predicted = self.by_column(values)
+        return np.clip(real, np.minimum(predicted, 0) - _FAR, np.maximum(predicted, 0) + _FAR), predicted
+
+    def by_column(self, values: Array) -> Array:
+        """From scaled outputs to those scaled margins."""
+        margins = values - self._limits
+        return margins if self.surrogate.by_part else combined(self.surrogate.logic, margins)[:, None]
+
+    def residuals(self, points: Array, margins: Array, parts: Array) -> Array:
+        """At all points of the history, shape (n, q): held out where the surrogate was trained on them."""
+        found = residuals(*self.scaled(points, margins, parts))
+        infinite = np.isinf(parts if self.surrogate.by_part else margins[:, None])
+        found[self.surrogate.rows] = np.where(
+            infinite[self.surrogate.rows], found[self.surrogate.rows], self.misses
+        )
+        return np.where(infinite & (infinite.mean(axis=0) > 0.5), 0.0, found)  # it is the usual value
 
     @cached_property
     def half_spaces(self) -> tuple[Array, Array] | None:
@@ -119,15 +144,19 @@ class Classifier:
         parts = batch.parts if self.surrogate.by_part else None
         real = batch.margins if parts is None else combined(self.surrogate.logic, parts)
         margins, deviations = self.predict(coordinates)
-        residuals = np.ones(len(real))
+        misses = np.ones(len(real))
         for step in 0.5 ** np.arange(1, _HALVINGS):
-            residuals += np.where(self.margins(coordinates, residuals) < real, step, -step)
-        return Outliers.among(margins, np.maximum(deviations, EXACT_NOISE), residuals)
+            misses += np.where(self.margins(coordinates, misses) < real, step, -step)
+        return Outliers.among(margins, np.maximum(deviations, EXACT_NOISE), misses)
 
     @cached_property
     def _limits(self) -> Array:
         """The threshold on the scale of each of the surrogate's columns."""
         return self.surrogate.scale(np.full((1, len(self.surrogate.deviations)), self.threshold))[0]
+
+    def _offsets(self, coordinates: Array, errors: Array) -> Array:
+        """What the surrogate's scaled outputs lack, if `predict` errs by so many of its deviations."""
+        return self.predict(coordinates)[1][:, None] * (errors - self.shift / self.stretch)
 
     def _chunks(self, rows: Array) -> list[Array]:
         size = max(_CHUNK_VALUES // max(len(self.surrogate.deviations), 200), 200)
@@ -142,12 +171,14 @@ def calibrate(surrogate: Surrogate, training: TrainingSet) -> Classifier:
     likely = own & (remote == 0)
     gaps = np.where(own, np.minimum(np.abs(real), np.abs(held)) + remote, np.inf)
     near = np.argsort(gaps)[: min(np.clip(likely.sum() // 4, *_NEAR_POINTS), own.sum())]
-    residuals = real - held
-    stretch = max(_rms(residuals[near] / deviations[near]), _LEAST_STRETCH)
-    error = _rms(residuals[likely if likely.any() else own]) if surrogate.error is None else surrogate.error
-    classifier = Classifier(surrogate, _rms(residuals[near]), error, stretch, 0.0, held)
+    misses = real - held
+    stretch = max(_rms(misses[near] / deviations[near]), _LEAST_STRETCH)
+    error = _rms(misses[likely if likely.any() else own]) if surrogate.error is None else surrogate.error
+    by_part = surrogate.values, surrogate.held_out[0]
+    columns = residuals(*by_part) if surrogate.by_part else residuals(real, held)[:, None]
+    classifier = Classifier(surrogate, _rms(misses[near]), error, stretch, 0.0, held, columns)
     classifier = _probit(classifier, (held / deviations)[likely], real[likely] >= 0)
-    outliers = Outliers.among(held[likely], classifier.stretch * deviations[likely], residuals[likely])
+    outliers = Outliers.among(held[likely], classifier.stretch * deviations[likely], misses[likely])
     return replace(classifier, outliers=outliers)
 
 

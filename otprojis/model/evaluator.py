@@ -136,9 +136,18 @@ class Evaluator:
     def problem(
         self, rule: StoppingRule, step_size: int | None = None, quantile_level: float | None = None
     ) -> Problem:
+        transform = self._state.transform
         budget, remaining = self.remaining_calls, lambda: self.remaining_calls
         return Problem(
-            self.dimension, self.logic, self.outputs_at, rule, budget, remaining, step_size, quantile_level
+            transform.names,
+            transform.discrete,
+            self.logic,
+            self.outputs_at,
+            rule,
+            budget,
+            remaining,
+            step_size,
+            quantile_level,
         )
 
     def answer(self, request: Draw | Gradients) -> Batch | Array | None:

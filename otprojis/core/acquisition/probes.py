@@ -11,7 +11,7 @@ from ..classifier import Classifier
 from ..laws.reduction import radius_score, remoteness, scatter
 
 MISS = 1e-3  # the chance, at most, that no probe lies in a given half-space as likely as the event
-_SPARES = 3  # candidates for each probe, among which those that the surrogate thinks safe come first
+_BLOCK, _BLOCKS = 70, 4  # Latin hypercubes of candidates, of which those predicted safe come first
 _CONFIRMING = 16  # more probes, at most, where the surrogate expects failure; a first design has its own
 _TRIES = 8  # for each point and round of a descent
 _MOVING = 3  # points at a time
@@ -32,7 +32,7 @@ def log_misses(points: Array, index: float) -> Array:
 def further_probes(made: Array, index: float, classifier: Classifier | None, rng: Rng) -> Array:
     """Those that are needed, beside the probes `made`, for an event of this reliability index."""
     lacking = np.log(MISS) - log_misses(made, index).sum()
-    points = scatter(100 * _SPARES, made.shape[1], index, rng)
+    points = np.vstack([scatter(_BLOCK, made.shape[1], index, rng) for _ in range(_BLOCKS)])
     failing = np.zeros(len(points), dtype=bool)
     if classifier is not None:
         failing = classifier.predict(classifier.coordinates(points))[0] >= 0

@@ -91,7 +91,9 @@ class _Simulation:
         points = replace(points, log_weights=log_weights, inflation=1 + self.error**2 / own_variance)
         if not classifier.surrogate.by_part:
             return points, None
-        return points, replace(points, values=classifier.failing_parts(points.values, self._offsets[rows]))
+        return points, replace(
+            points, values=classifier.failing_parts(points.values, self.errors[rows, None])
+        )
 
     def margins(self, history: History, checks: Array, real: Array) -> tuple[Weighted, Array]:
         """Weighted margins; and rows of a margin and the relative error of the probability above it.
@@ -100,7 +102,7 @@ class _Simulation:
         """
         candidates, classifier = self.pool.candidates, self.pool.classifier
         values, log_weights = (
-            classifier.margins(candidates.values, self._offsets),
+            classifier.simulated(candidates.values, self.errors[:, None])[:, 0],
             candidates.log_weights.copy(),
         )
         log_weights[values >= 0] += np.log(self.estimate) - log_sum(log_weights[values >= 0])
@@ -115,10 +117,6 @@ class _Simulation:
         # No real value vouches for what lies beyond the extreme ones.
         margins = replace(candidates, values=np.clip(values, seen.min(), seen.max()), log_weights=log_weights)
         return margins, self._tail_errors(margins, pairs)
-
-    @property
-    def _offsets(self) -> Array:
-        return self.pool.classifier.offsets(self.pool.predictions.deviations, self.errors)
 
     def _tail_errors(self, margins: Weighted, pairs: Array) -> Array:
         """`pairs` are real and predicted margins, shape (2, m). They are compared as log probabilities."""

@@ -26,12 +26,11 @@ _THIN = np.log(10)  # a weight this far above the probability calls for more dra
 
 def auxiliary_law(state: State, top: Population | None, rng: Rng) -> SubspaceMixture:
     """`top` is the last level of a subset simulation on the surrogate. Without it, only real points count."""
-    directions, history = _directions(state, rng), state.history
+    directions = _directions(state, rng)
     real = _real_points(state, directions, rng) if state.reached else None
     mixture = None
     if top is not None and (classifier := state.classifier) is not None:
-        failed = np.flatnonzero((history.margins >= 0) & (remoteness(history.points, state.index) < 0))
-        known = reduce(history.points[rng.permutation(failed)[:_KNOWN_POINTS]], directions)
+        known = reduce(known_failures(state, rng), directions)
         points, weights = failure_points(classifier, top, known, rng)
         sample = points, weights, log_optimal(classifier, points)
         if real is not None:
@@ -45,6 +44,13 @@ def auxiliary_law(state: State, top: Population | None, rng: Rng) -> SubspaceMix
         mixture = best_mixture(*real, rng)
         mixture = mixture.mixed(replace(mixture, factors=_WIDE * mixture.factors), _WIDE_SHARE)
     return SubspaceMixture.on(directions, _with_modes(mixture, reduce(state.mode_points, directions), state))
+
+
+def known_failures(state: State, rng: Rng) -> Array:
+    """Some real failure points that are not remote."""
+    history = state.history
+    failed = np.flatnonzero((history.margins >= 0) & (remoteness(history.points, state.index) < 0))
+    return history.points[rng.permutation(failed)[:_KNOWN_POINTS]]
 
 
 def _directions(state: State, rng: Rng) -> Array:

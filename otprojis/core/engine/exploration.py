@@ -4,8 +4,10 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from ..acquisition.probes import descend, further_probes, is_usual, log_misses
+from ..acquisition.screening import with_even_states
 from ..arrays import Array, Rng
 from ..batch import Calls, Draw
 from ..chains import FIRST_STEP, walk
@@ -35,7 +37,7 @@ def probe(state: State, rng: Rng) -> Calls[State]:
     index = probing_index(state)
     points = further_probes(_probes(state), index, state.classifier if state.plan else None, rng)
     if len(points := points[: int(_BUDGET_SHARE * state.problem.remaining())]):
-        state = yield from with_probes(state, points)
+        state = yield from with_probes(state, points, rng)
     if len(crashes := np.reshape(state.search.crashes, (-1, state.dimension))):
         # A crash as likely as the event is for the user's policy to judge. Far ones point toward it.
         heading = crashes.mean(axis=0, keepdims=True)
@@ -44,12 +46,13 @@ def probe(state: State, rng: Rng) -> Calls[State]:
     return replace(state, search=replace(state.search, reach=index))
 
 
-def with_probes(state: State, points: Array) -> Calls[State]:
-    batch, search = (yield Draw("design", points)), state.search
+def with_probes(state: State, points: Array, rng: Rng) -> Calls[State]:
+    moved = with_even_states(points, state.problem.discrete, special.ndtr(-max(state.index, 3.0)), rng)
+    batch, search = (yield Draw("design", moved)), state.search
     history = state.history.extend(batch.informative())
     probes = np.append(search.probes, np.arange(len(state.history), len(history)))
     crashes = (*search.crashes, *batch.draw.points[batch.crashed])
-    return replace(state, history=history, search=replace(search, probes=probes, crashes=crashes))
+    return replace(state, history=history, search=replace(search, probes=probes, points=(*search.points, *points), crashes=crashes))
 
 
 def follow(state: State, rng: Rng) -> Calls[State]:
@@ -91,7 +94,7 @@ def warnings(state: State) -> tuple[str, ...]:
 
 
 def _probes(state: State) -> Array:
-    return np.vstack([state.history.points[state.search.probes], *state.search.crashes])
+    return np.reshape(state.search.points, (-1, state.dimension))
 
 
 def _descended(state: State, rng: Rng) -> Calls[tuple[State, Array]]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Rng
 from ..batch import Calls, Gradients
+from ..regimes.fitting import fit_piecewise
 from ..surrogates.training import FEW_INPUTS, TrainingSet
 from .state import State
 
@@ -16,7 +17,7 @@ _MAX_GRADIENTS = 250  # by then they have shown all the directions that a law ca
 
 def fit(state: State, rng: Rng) -> Calls[State]:
     """Select a surrogate again, unless there are too few new points."""
-    idle = state.levels.margins and not (state.is_accurate or state.reached or state.plan)
+    idle = state.levels.margins and not (state.is_accurate or state.reached or state.plan or state.regimes)
     if state.selection.best and len(state.history) <= state.selection.size * (_REFIT_GROWTH if idle else 1):
         return state
     return refit((yield from _with_gradients(state, rng)), rng)
@@ -28,7 +29,11 @@ def refit(state: State, rng: Rng) -> State:
     if state.levels.margins or (state.dimension > FEW_INPUTS and not history.given):
         design = design[:0]
     training = replace(TrainingSet.of(history, state.problem.logic, state.index, design), rough=state.reached)
-    return replace(state, selection=state.selection.refitted(state.target.training_set(state, training), rng))
+    training = state.target.training_set(state, training)
+    if not state.regimes:
+        return replace(state, selection=state.selection.refitted(training, rng))
+    selection, regimes = fit_piecewise(state.selection, state.regimes, training, rng)
+    return replace(state, selection=selection, regimes=regimes)
 
 
 def _with_gradients(state: State, rng: Rng) -> Calls[State]:

@@ -15,10 +15,12 @@ from ..proposals.half_spaces import HalfSpaces
 from ..proposals.nested import Nested
 from ..proposals.projected import Projected, populations
 from ..proposals.proposal import CandidatePool, Proposal
+from ..proposals.stratified import Stratified
 from ..proposals.tilted import CENTRES, Tilted
+from ..regimes.piecewise import Piecewise
 from ..subset import LOG_SMALLEST
 from . import refinement
-from .auxiliary import auxiliary_law
+from .auxiliary import auxiliary_law, known_failures
 from .levels import lead_nowhere
 from .sampling import has_design, is_known
 from .state import Forecast, Plan, State
@@ -45,12 +47,19 @@ def may_lead(state: State) -> bool:
     if state.problem.remaining() < _LEVELS_COST and not classifier.uninformative:
         return True  # there is no other way
     whole = classifier.directions is None or classifier.surrogate.by_part
-    trusted = has_design(state) or is_known(state) or (whole and classifier.informative)
+    trusted = (
+        has_design(state) or is_known(state) or (whole and classifier.informative) or bool(state.regimes)
+    )
     return trusted and not state.levels.required
 
 
 def proposal_for(state: State, classifier: Classifier, rng: Rng) -> tuple[Proposal | None, Law | None]:
     """The one that suits the surrogate, unless its failure domain is out of reach; and its law, if any."""
+    if state.problem.discrete or isinstance(classifier, Piecewise):
+        boxes = [gate.box(state.dimension) for gate, _ in getattr(classifier, "pieces", ())]
+        return Stratified.toward(
+            classifier, boxes, state.problem.discrete, known_failures(state, rng), rng
+        ), None
     if classifier.directions is None:
         if classifier.surrogate.curves is not None and classifier.is_union:
             return Tilted.of(classifier.curves(CENTRES)), None

@@ -4,13 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..arrays import Array
+from ..discrete import Discrete
 from ..estimation.stopping import StoppingRule
 from ..logic import Logic
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    dimension: int  # of the standard space
+    names: list[str]  # of the inputs, one for each coordinate of the standard space
+    discrete: tuple[Discrete, ...]
     logic: Logic | None  # how the columns of `Batch.parts` make the event; None if batches have none
     outputs_at: Callable[[Array], Array]  # the `Batch.outputs` that go with margins; NaN if they do not tell
     rule: StoppingRule
@@ -19,3 +21,7 @@ class Problem:
     # The user's size of a level, and the share of it to keep. Either makes the run go level by level.
     step_size: int | None = None
     quantile_level: float | None = None
+
+    @property
+    def dimension(self) -> int:
+        return len(self.names)

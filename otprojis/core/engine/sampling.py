@@ -24,7 +24,7 @@ def sample_inputs(state: State, rng: Rng) -> Calls[State]:
 
 
 def sample_design(state: State, rng: Rng) -> Calls[State]:
-    return with_probes(state, scatter(design_size(state), state.dimension, USUAL_INDEX, rng))
+    return with_probes(state, scatter(design_size(state), state.dimension, USUAL_INDEX, rng), rng)
 
 
 def draw(state: State, law: Law, size: int, rng: Rng) -> Calls[State]:
@@ -48,7 +48,7 @@ def missing_draws(state: State) -> int:
 
 def design_size(state: State) -> int:
     """0 unless the design is due."""
-    if len(state.search.probes) or state.search.crashes or not (draws_made(state) and has_design(state)):
+    if state.search.points or not (draws_made(state) and has_design(state)):
         return 0
     problem = state.problem
     return min(_DESIGN_SIZE + state.dimension, int(_DESIGN_SHARE * problem.budget), problem.remaining())

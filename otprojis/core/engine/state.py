@@ -18,6 +18,7 @@ from ..estimation.sampler import Sampler
 from ..estimation.subset import SubsetSampler
 from ..history import History
 from ..laws.law import Law
+from ..regimes.fitting import Regime
 from ..surrogates.selection import Selection
 from ..surrogates.training import TrainingSet
 from ..weights import log_sum, normalised, reliability_index
@@ -73,10 +74,16 @@ class Search:
 
     probes: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # rows of the history
     dismissed: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # those that led to no mode
+    points: tuple[Array, ...] = ()  # of all probes, before their discrete inputs were given states
     crashes: tuple[Array, ...] = ()  # probes at which the model did not run
     mode_points: tuple[Array, ...] = ()  # likely failure points of the modes found
     reach: float | None = None  # the reliability index for which the probes were last completed
     descents: int = 0
+    screened: tuple[Indices, ...] = ()  # the rows of each kind of screening point
+    screened_index: float | None = None  # the reliability index for which they were chosen
+    is_cut_short: bool = False  # whether the budget left some out
+    explained: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # outliers traced to a cause
+    smooth_outliers: int = 0  # those that were only errors of the surrogate
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +98,7 @@ class State:
     target: Integral
     history: History  # every evaluation but those of the estimation
     selection: Selection = Selection()
+    regimes: tuple[Regime, ...] = ()
     levels: Levels = Levels()
     plan: Plan | None = None
     search: Search = Search()

@@ -73,7 +73,7 @@ def contradicting_estimate(estimator: Estimator, history: History) -> float | No
     """
     log_terms = history.log_weights + estimator.integrand(history.margins)
     size = effective_size(log_terms)
-    if size == 0 or estimator.estimate == 0:
+    if size < 2 or estimator.estimate == 0:
         return None
     log_ratio = log_sum(log_terms) - np.log(estimator.estimate)
     chained = normalised(log_terms)[~history.independent].sum()

@@ -39,17 +39,23 @@ def clustered(points: Array, rng: Rng) -> SubspaceMixture:
     return _k_means(points, best, rng)
 
 
-def _k_means(points: Array, count: int, rng: Rng) -> SubspaceMixture:
-    centres = []
+def centres(points: Array, count: int, rng: Rng) -> Array:
+    """By k-means, started far from each other so that no mode is passed over."""
+    starts = []
     gaps: Array = np.ones(len(points))
-    for _ in range(count):  # far from each other, so that no mode is passed over
-        centres.append(points[rng.choice(len(points), p=normalised(4 * np.log(gaps + 1e-9)))])
-        squares = squared_norms(points - centres[-1])
-        gaps = np.minimum(gaps, squares) if len(centres) > 1 else squares
-    means = np.array(centres)
+    for _ in range(count):
+        starts.append(points[rng.choice(len(points), p=normalised(4 * np.log(gaps + 1e-9)))])
+        squares = squared_norms(points - starts[-1])
+        gaps = np.minimum(gaps, squares) if len(starts) > 1 else squares
+    means = np.array(starts)
     for _ in range(_PASSES):
         labels = np.unique(vq.vq(points, means)[0], return_inverse=True)[1]
         members = labels == np.arange(labels.max() + 1)[:, None]
         means = members @ points / members.sum(axis=1)[:, None]
+    return means
+
+
+def _k_means(points: Array, count: int, rng: Rng) -> SubspaceMixture:
+    labels = vq.vq(points, means := centres(points, count, rng))[0]
     deviation = max(float((points - means[labels]).std()), 1.0)  # a narrower law has wild weights
-    return around(means, np.log(members.sum(axis=1)), deviation)
+    return around(means, np.log(np.bincount(labels, minlength=len(means)) + 1e-300), deviation)

@@ -22,7 +22,7 @@ _INPUT_SHARE = 0.1  # of those, from the input law itself, which bounds every we
 _LEVELS_COMPONENTS = 6
 _LEAST_SIZE = 5000  # of a draw, for an error of a few percent
 _THIN = 0.05  # a standard deviation
-_SPREAD = np.sqrt(2)  # of the predictive error, which gives `log_optimal`'s tail
+SPREAD = np.sqrt(2)  # of the predictive error, which gives `log_optimal`'s tail
 _POPULATION = 800
 _WIDE_POINTS = 1500  # far out, to find the modes that the levels pass by
 _WIDE_CHAINS = 150  # about as many as fail there
@@ -70,12 +70,12 @@ def populations(classifier: Classifier, log_floor: float, rng: Rng) -> list[Popu
     assert classifier.directions is not None
     dimension = min(len(classifier.directions) + 1, classifier.directions.shape[1])
     size = _scaled(_POPULATION, dimension)
-    return simulate(classifier.predict, dimension, log_floor, rng, spread=_SPREAD, size=size)
+    return simulate(classifier.predict, dimension, log_floor, rng, spread=SPREAD, size=size)
 
 
 def failure_points(classifier: Classifier, top: Population, known: Array, rng: Rng) -> tuple[Array, Array]:
     """Weighted points of that density, from the `top` level and from `known` real failures."""
-    remote = _from_afar(classifier, known.shape[1], reliability_index(top.log_probability), rng)
+    remote = from_afar(classifier, known.shape[1], reliability_index(top.log_probability), rng)
     groups = [top.points[:, :-1], remote, known]
     points = np.concatenate(groups)
     weights = np.concatenate([np.full(len(group), 1 / max(len(group), 100)) for group in groups])
@@ -97,9 +97,9 @@ def failure_points(classifier: Classifier, top: Population, known: Array, rng: R
     return points, weights
 
 
-def _from_afar(classifier: Classifier, dimension: int, index: float, rng: Rng) -> Array:
+def from_afar(classifier: Classifier, dimension: int, index: float, rng: Rng) -> Array:
     """Predicted failures in a wide cube, moved by Markov chains to the likely part of their mode."""
-    model = as_model(classifier.predict, _SPREAD)
+    model = as_model(classifier.predict, SPREAD)
     points = np.pad(scatter(_scaled(_WIDE_POINTS, dimension), dimension, index, rng), ((0, 0), (0, 1)))
     seeds = points[model(Draw("search", points)).margins >= 0][: _scaled(_WIDE_CHAINS, dimension)]
     if len(seeds) == 0:

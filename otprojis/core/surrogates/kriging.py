@@ -66,7 +66,12 @@ def fit_rotated_kriging(training: TrainingSet, memory: _Kriging | None, rng: Rng
 def _rows(training: TrainingSet, rng: Rng) -> Indices | None:
     """If there are too many: half of them nearest to the event, and others at random."""
     rows = training.rows
-    if training.dimension > FEW_INPUTS or len(rows) > _MAX_HISTORY or training.width > _MAX_PARTS:
+    if (
+        training.inputs > FEW_INPUTS
+        or training.dimension > 3 * FEW_INPUTS
+        or len(rows) > _MAX_HISTORY
+        or training.width > _MAX_PARTS
+    ):
         return None
     if len(rows) > _MAX_POINTS:
         rows = rows[np.argsort(np.abs(training.response[rows]))]

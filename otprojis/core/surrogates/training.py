@@ -1,7 +1,7 @@
 """What a surrogate is fitted to."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,7 @@ class TrainingSet:
     remoteness: Array  # (n,), positive at the points too unlikely to matter
     independent: Mask  # (n,), not of a Markov chain
     survival: tuple[Array, Array]  # rising values of the response, and the log probability of reaching each
+    inputs: int  # of the model, which may be fewer than the columns of `points`
     given: int = 0  # the first points are the user's
     gradients: Array = field(default_factory=lambda: np.empty(0))  # (g, d), of unit length
     rough: bool = False  # whether a poor fit will still have to give a law its directions
@@ -37,14 +38,23 @@ class TrainingSet:
     @classmethod
     def of(cls, history: History, logic: Logic | None, index: float, design: Indices) -> "TrainingSet":
         """For a reliability `index`. Rows of a `design`, if any, show the response's range unweighted."""
-        if len(design):
-            curve = Survival(history.margins[design])
-            survival = curve.levels, np.log((curve.ends + 1) / len(design))
-        else:
-            survival = history.survival[:2]
+        survival = _evenly(history.margins[design]) if len(design) else history.survival[:2]
         rows, remote = np.arange(len(history)), remoteness(history.points, index)
         evaluations = history.points, history.margins, history.parts
-        return cls(*evaluations, logic, rows, remote, history.independent, survival, history.given)
+        return cls(
+            *evaluations,
+            logic,
+            rows,
+            remote,
+            history.independent,
+            survival,
+            history.points.shape[1],
+            history.given,
+        )
+
+    def on(self, rows: Indices, alone: bool = False) -> "TrainingSet":
+        """With only these rows to fit. If `alone`, they also show the response's range."""
+        return replace(self, rows=rows, survival=_evenly(self.response[rows]) if alone else self.survival)
 
     @property
     def dimension(self) -> int:
@@ -59,13 +69,18 @@ class TrainingSet:
     def likely_rows(self) -> Indices:
         """Far out a model may behave otherwise, so such points only serve while there is little else."""
         likely = self.rows[self.remoteness[self.rows] < 0]
-        scarce = self.dimension <= FEW_INPUTS and len(likely) < 5 * (len(self.rows) - len(likely))
+        scarce = self.inputs <= FEW_INPUTS and len(likely) < 5 * (len(self.rows) - len(likely))
         return self.rows if scarce or len(likely) == 0 else likely
 
     def outputs(self, rows: Indices) -> Array:
         """Made finite, shape (n, p)."""
         outputs = self.response[rows, None] if self.logic is None else self.parts[rows]
         return finite(outputs, outputs)
+
+
+def _evenly(values: Array) -> tuple[Array, Array]:
+    curve = Survival(values)
+    return curve.levels, np.log((curve.ends + 1) / len(values))
 
 
 def slopes(function: Callable[[Array], Array], points: Array, values: Array, rng: Rng) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, Rng
 from ..batch import Batch, Calls
 from ..classifier import Classifier
-from ..engine import exploration, levels, policy
+from ..engine import explanation, exploration, levels, policy
 from ..engine.conclusion import conclude, with_budget_advice
 from ..engine.fitting import fit
 from ..engine.planning import replan
@@ -19,6 +19,8 @@ from ..estimation.cost import RULE_OF_THREE, Cost
 from ..estimation.subset import SubsetSampler
 from ..history import History
 from ..outcome import Outcome
+from ..surrogates.encoding import encoded
+from ..surrogates.selection import FITTERS, Selection
 from ..surrogates.training import TrainingSet
 
 
@@ -29,8 +31,13 @@ class Probability:
         history = History.empty(problem.dimension)
         if given is not None:
             history = replace(history.extend(given), given=len(given.margins))
+        selection = Selection(encoded(FITTERS, problem.discrete))
         return State(
-            problem, self, history, levels=Levels(required=bool(problem.step_size or problem.quantile_level))
+            problem,
+            self,
+            history,
+            selection,
+            levels=Levels(required=bool(problem.step_size or problem.quantile_level)),
         )
 
     def update(self, state: State, rng: Rng) -> Calls[State] | State:
@@ -41,7 +48,7 @@ class Probability:
 
     def answer(self, state: State, stop: str | None, rng: Rng) -> Outcome:
         if state.estimation:
-            warnings = exploration.warnings(state) if state.forecasts else ()
+            warnings = exploration.warnings(state) + explanation.warnings(state) if state.forecasts else ()
         else:
             warnings = () if stop else (self.not_reached(state),)
         return with_budget_advice(conclude(state, stop, warnings, rng), state)
@@ -72,7 +79,7 @@ class Probability:
     def with_next_level(self, state: State) -> State:
         """Once the levels reach 0, subset simulation on them is the fallback."""
         state = levels.with_next_level(state)
-        if state.reached and not state.search.mode_points:
+        if state.reached and not (state.search.mode_points or state.regimes):
             return replace(state, levels=replace(state.levels, fallback=SubsetSampler.along(state.history)))
         return state
 

@@ -90,7 +90,7 @@ class _Rows(InputTransform):
     def __init__(self, family: Family, constraint: int) -> None:
         self._family, self._constraint = family, constraint
         self.names = [*family.bounds.names, *family.references[constraint].transform.names]
-        self.dimension = len(self.names)
+        self.dimension, self.discrete = len(self.names), ()
         self.pipelines: dict[tuple[float, ...], Pipeline] = {}  # by design, for the last points mapped
 
     def split(self, points: Array) -> Iterator[tuple[slice, Array, Array, LimitState]]:

@@ -1,12 +1,16 @@
 """The map between the standard normal space and the user's inputs."""
 
+from functools import cached_property
+
 import numpy as np
 import openturns as ot
 
 from ...core.arrays import Array, Mask
+from ...core.discrete import Discrete
 from .classes import REFUSALS
 from .joint_reader import joint_of
 from .notices import notice_if_slow
+from .states import discrete_inputs
 from .variables.scores import depth_of
 
 
@@ -30,6 +34,10 @@ class InputTransform:
     def bounds(self) -> Array:
         """The true ends of the support, shape (2, d); infinite where there is none."""
         return self.joint.bounds
+
+    @cached_property
+    def discrete(self) -> tuple[Discrete, ...]:
+        return discrete_inputs(self.joint)
 
     @property
     def depths(self) -> Array:

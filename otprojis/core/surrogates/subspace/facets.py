@@ -115,7 +115,7 @@ def _crowd(data: Data, size: int, sign: int, rng: Rng) -> FacetFit:
     normals = data.points[rng.permutation(np.argsort(-values)[: len(values) // 4])[:size]].astype(float)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
     offset = np.mean(values - (data.points @ normals.T).max(axis=1))
-    return FacetFit(data, Facets(normals, np.full(size, offset), sign, data.scales[0]))
+    return FacetFit(data, Facets(normals, np.full(len(normals), offset), sign, data.scales[0]))
 
 
 def _grown(best: FacetFit, rng: Rng) -> FacetFit:

@@ -19,13 +19,14 @@ WHOLE_SPACE = 24  # up to this dimension, a law that needs it can act on all inp
 _POOR_ERROR = 0.3  # above it, the directions left out matter too
 _POINTS_PER_INPUT = 24  # more would cost seconds and hardly sharpen the directions
 _POINTS_RANGE = (3000, 12_000)  # bounds on that number
+_LEAST_POINTS = 4
 _LEAST_DEVIATION = 1e-3  # the fits are in single precision
 
 
 def fit_subspace(training: TrainingSet, memory: Starts | None, rng: Rng) -> Surrogate | None:
     limit = int(np.clip(_POINTS_PER_INPUT * training.dimension, *_POINTS_RANGE))
     rows = np.sort(rng.permutation(training.likely_rows)[:limit])
-    if (data := _data(training, rows, rng)) is None:
+    if len(rows) < _LEAST_POINTS or (data := _data(training, rows, rng)) is None:
         return None
     fit, starts = best_fit(data, memory or Starts(), training.gradients, len(training.points), rng)
     if isinstance(fit, FacetFit):

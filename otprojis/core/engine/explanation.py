@@ -1,0 +1,240 @@
+"""No evaluation is ignored: the steps that screen the inputs, and that trace an outlier to its regime."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..acquisition.screening import state_visits, tail_moves
+from ..arrays import Array, Indices, Mask, Rng, squared_norms
+from ..batch import Batch, Calls, Draw, join
+from ..box import Box
+from ..laws.reduction import remoteness
+from ..regimes.fitting import Regime
+from ..regimes.gates import HalfSpace
+from ..regimes.piecewise import Piecewise
+from ..regimes.residuals import TOLERANCE, compressed, robust_scales
+from ..regimes.tracing import Boundary, Tracer
+from ..surrogates.selection import Selection
+from .state import State
+
+_OUTLYING, _GLARING = 4.0, 7.0  # robust deviations: before an estimate, and at any step
+_MOST_REGIMES = 8
+_SMOOTH_OUTLIERS = 3  # in a row, after which the smaller ones are taken for the surrogate's own error too
+_SCREENING_SHARE, _LEAST_GROUPS = 0.04, 6  # of the calls of the whole run, for groups of inputs
+_HELD_POINTS = 6  # ordinary draws in a new regime
+_JITTER = 0.01
+_SAME_NORMAL = 0.8  # the cosine from which an oblique boundary is a known one
+_CALLS = 40  # about those that one explanation takes
+
+
+@dataclass(frozen=True, eq=False)
+class Outlier:
+    row: int
+    column: int  # the output that it stands out in
+    size: float  # its residual, over the largest that would be ordinary
+
+
+def screen(state: State, rng: Rng) -> Calls[State]:
+    """Visit every state, and both tails of every other input, from a point of the limit state."""
+    assert state.classifier is not None
+    discrete, probability, misses = state.problem.discrete, state.estimate, _residuals(state)
+    row = _references(state, misses, _owners(state) == 0)[0]
+    reference = state.history.points[row]
+    inputs = np.setdiff1d(np.arange(state.dimension), [each.input for each in discrete if not each.is_mixed])
+    # A group is as large as the surrogate can predict, if the calls allow.
+    remote = remoteness(state.history.points, state.index) > 0
+    error = robust_scales(misses[remote], np.zeros(remote.sum(), dtype=int)).max(initial=0.0)
+    most = max(_LEAST_GROUPS, _SCREENING_SHARE * (state.spent + state.cost.calls(state.planned_error)))
+    groups = int(np.clip(3 * (3 * error / TOLERANCE) ** 1.5, 1, min(most, max(len(inputs), 1))))
+    references = np.array([reference, rng.standard_normal(state.dimension)])
+    kinds = (
+        tail_moves(reference, inputs, groups, probability, rng),
+        state_visits(references, discrete, probability, rng),
+    )
+    rows = []
+    for points in kinds:
+        first = len(state.history)
+        if 0 < len(points) <= state.problem.remaining() / 2:
+            state = state.extended((yield Draw("probe", points)).informative())
+        elif len(points):
+            state = replace(state, search=replace(state.search, is_cut_short=True))
+        rows.append(np.arange(first, len(state.history)))
+    return replace(state, search=replace(state.search, screened=tuple(rows), screened_index=state.index))
+
+
+def is_screened(state: State) -> bool:
+    index = state.search.screened_index
+    return state.classifier is None or (index is not None and state.index < index + 0.5)
+
+
+def outliers(state: State, score: float = _OUTLYING) -> list[Outlier]:
+    """The evaluations that are unexplained and stand out among those of their kind, the largest first."""
+    if state.classifier is None:
+        return []
+    sizes = np.abs(misses := _residuals(state)) / _thresholds(state, misses, score)
+    sizes[state.search.explained] = 0
+    rows = np.flatnonzero(sizes.max(axis=1) > 1)
+    return sorted(
+        (Outlier(row, sizes[row].argmax(), sizes[row].max()) for row in rows), key=lambda each: -each.size
+    )
+
+
+def can_explain(state: State, urgent: bool = False) -> bool:
+    """With `urgent`, only an outlier that spoils the surrogate counts."""
+    if (
+        len(state.regimes) >= _MOST_REGIMES
+        or state.problem.remaining() < 2 * _CALLS
+        or state.history.is_full()
+    ):
+        return False
+    if urgent:
+        return state.search.smooth_outliers <= state.spent / 100 and bool(outliers(state, _GLARING))
+    return bool(outliers(state))
+
+
+def explain(state: State, rng: Rng) -> Calls[State]:
+    """Trace the largest outliers, until one leads to a regime."""
+    found, misses, owners, points = outliers(state), _residuals(state), _owners(state), state.history.points
+    final, before = state.search.screened_index is not None, state
+    for outlier in found[: _SMOOTH_OUTLIERS if final else 1]:
+        references = _references(
+            before, misses, (owners == owners[outlier.row]) & (np.arange(len(points)) != outlier.row)
+        )
+        near = references[np.argmin(squared_norms(points[references] - points[outlier.row]))]
+        tracer = Tracer(
+            partial(_read, before, outlier, owners[outlier.row]), state.problem.discrete, points[near], rng
+        )
+        boundary = yield from tracer.trace(points[outlier.row])
+        state = _explained(state, [outlier.row], tracer.batches)
+        if boundary and (changed := (yield from _with_regime(state, boundary, owners[outlier.row], rng))):
+            return replace(changed, levels=replace(state.levels, required=False, fallback=None), plan=None)
+        state = replace(state, search=replace(state.search, smooth_outliers=state.search.smooth_outliers + 1))
+    return _explained(state, [outlier.row for outlier in found], []) if final else state
+
+
+def warnings(state: State) -> tuple[str, ...]:
+    if state.search.is_cut_short:
+        return ("Too few calls were left to try each state and the tails of each input. Allow more.",)
+    if not (found := outliers(state)):
+        return ()
+    point = state.history.points[found[0].row]
+    names = ", ".join(state.problem.names[column] for column in np.argsort(-np.abs(point))[:3])
+    return (
+        f"The model's output is far from the surrogate's at {len(found)} point(s), and could not be traced to "
+        f"its cause. At the worst, the most unusual inputs are {names}. Allow more calls, or give each regime "
+        "its own output.",
+    )
+
+
+def _residuals(state: State) -> Array:
+    assert state.classifier is not None
+    return state.classifier.residuals(state.history.points, state.history.margins, state.history.parts)
+
+
+def _thresholds(state: State, misses: Array, score: float) -> Array:
+    kinds = (remoteness(state.history.points, state.index) > 0).astype(int)
+    for kind, rows in enumerate(state.search.screened, 2):
+        kinds[rows] = kind
+    return np.maximum(score * robust_scales(misses, kinds), TOLERANCE)
+
+
+def _references(state: State, misses: Array, allowed: Mask) -> Indices:
+    """Likely points that the surrogate predicts well, near the limit state, the best first."""
+    assert state.classifier is not None
+    history, classifier = state.history, state.classifier
+    margins = classifier.predict(classifier.coordinates(history.points))[0]
+    sizes = np.abs(misses).max(axis=1)
+    remote = np.maximum(remoteness(history.points, state.index) + 1, 0)
+    scores = (
+        np.abs(margins)
+        + 3 * remote
+        + 10 * sizes
+        + 1e3 * (np.arange(len(history)) < history.given)
+        + 1e6 * ~allowed
+    )
+    order = np.argsort(scores + 1e4 * np.isinf(history.margins))[:10]
+    return order[scores[order] < scores[order[0]] + 2]
+
+
+def _owners(state: State) -> Indices:
+    """The piece of the surrogate that each point of the history belongs to."""
+    classifier, points = state.classifier, state.history.points
+    return (
+        classifier.owners(points) if isinstance(classifier, Piecewise) else np.zeros(len(points), dtype=int)
+    )
+
+
+def _read(state: State, outlier: Outlier, owner: int, batch: Batch) -> tuple[Array, Array]:
+    """On the scale of the outlier's piece. Unless it is a failed run itself, those tell nothing."""
+    piece = state.classifier.all[owner] if isinstance(state.classifier, Piecewise) else state.classifier
+    assert piece is not None
+    parts = np.empty((len(batch.margins), 0)) if batch.parts is None else batch.parts
+    real, predicted = (
+        compressed(each[:, outlier.column]) for each in piece.scaled(batch.draw.points, batch.margins, parts)
+    )
+    real = np.where(batch.crashed & np.isfinite(state.history.margins).all(), predicted, real)
+    return real, real - predicted
+
+
+def _explained(state: State, rows: list[int], batches: list[Batch]) -> State:
+    """With these rows explained, and with new points, which need no explanation of their own."""
+    first = len(state.history)
+    if batches:
+        batch = join(batches)
+        state = state.extended(batch if np.isinf(state.history.margins).any() else batch.informative())
+    explained = np.concatenate([state.search.explained, rows, np.arange(first, len(state.history))]).astype(
+        int
+    )
+    return replace(state, search=replace(state.search, explained=explained))
+
+
+def _with_regime(state: State, boundary: Boundary, owner: int, rng: Rng) -> Calls[State | None]:
+    """And with ordinary draws inside it, which show how the model behaves there. None if it is known."""
+    regimes, points = list(state.regimes), rng.standard_normal((_HELD_POINTS, state.dimension))
+    selection, first = Selection(state.selection.fitters), len(state.history)
+    if (box := boundary.box) is not None:
+        if owner and isinstance(outer := regimes[owner - 1].gate, Box):
+            box &= outer
+        if (box.highs <= box.lows).any() or any(
+            isinstance(each.gate, Box) and box.is_near(each.gate) for each in regimes
+        ):
+            return None
+        points = box.box(state.dimension).map(points)
+        regime = Regime(box, np.empty(0, dtype=int), selection)
+    else:
+        assert boundary.points is not None and boundary.inside is not None and boundary.inputs is not None
+        ordinary = np.flatnonzero(
+            state.history.independent & (np.abs(_residuals(state)).max(axis=1) < TOLERANCE / 2)
+        )
+        traced = (
+            np.vstack([boundary.points, state.history.points[ordinary]]),
+            np.append(boundary.inside, np.zeros(len(ordinary), bool)),
+        )
+        gate = HalfSpace.fit(*traced, boundary.inputs)
+        normal = gate.normal(state.dimension)
+        for known in regimes:
+            if (
+                isinstance(known.gate, HalfSpace)
+                and known.gate.normal(state.dimension) @ normal > _SAME_NORMAL
+            ):
+                return None
+        points += np.outer(boundary.point @ normal + 0.3 - points @ normal, normal)
+        regime = Regime(
+            gate,
+            np.empty(0, dtype=int),
+            selection,
+            (boundary.points, boundary.inside),
+            (ordinary, np.zeros(len(ordinary), bool)),
+        )
+    batch = yield Draw(
+        "probe", np.vstack([boundary.point, boundary.point + _JITTER * (points[:2] - boundary.point), points])
+    )
+    state = _explained(state, [], [batch])
+    if len(state.history) - first < len(batch.margins) / 2:
+        return None
+    found = np.arange(first, len(state.history))
+    regime = replace(
+        regime, found=found[:3] if box is None else found[box.holds(state.history.points[found])]
+    )
+    return replace(state, regimes=(*regimes, regime)) if len(regime.found) > 2 else None

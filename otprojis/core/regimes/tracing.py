@@ -1,0 +1,274 @@
+"""From an outlier to the boundary of its regime, by bisection on the model.
+
+A surrogate that was trained on both sides of a jump is wrong around it. So a boundary is placed by
+differences between nearby outputs, and the surrogate only gives the scale and the trend.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Indices, Mask, Rng
+from ..batch import Batch, Calls, Draw
+from ..box import Box
+from ..discrete import Discrete
+from .gates import HalfSpace
+from .residuals import TOLERANCE
+
+_QUARTERS = np.array([[0.25], [0.5], [0.75]])
+_SECTIONS = 4  # of a segment into quarters, which place a jump to a 256th of it
+_KEPT = 0.55  # of a jump's size from one section to the next; a smooth rise keeps a quarter or less
+_GAP = 0.02  # on either side of a face, where the output is compared across it
+_NUDGE = 0.3  # of the other inputs, which moves an oblique boundary out of that gap
+_FEW = 6  # inputs of an oblique boundary; with more, all are taken
+_ROUNDS, _LEAST_CLOUD = 4, 8  # of the points around an oblique boundary that give its normal
+_REACH = 5.5  # how far an input is scanned for the other end of a regime
+_SCAN = 12  # points along an input that changes the output smoothly
+_SHARE = 0.7  # of a smooth residual, that one input must give alone
+
+# The real scaled margins of one output, and their residuals.
+Reading = Callable[[Batch], tuple[Array, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """A box; or points on both sides of an oblique boundary, and the inputs that set it."""
+
+    point: Array  # inside
+    box: Box | None = None
+    inputs: Indices | None = None
+    points: Array | None = None
+    inside: Mask | None = None
+
+
+class Tracer:
+    def __init__(self, read: Reading, discrete: tuple[Discrete, ...], reference: Array, rng: Rng) -> None:
+        """`reference` is a likely point that the surrogate predicts well."""
+        self._read, self._discrete, self._reference, self._rng = read, discrete, reference, rng
+        self._dimension = len(reference)
+        self._stepped = np.isin(
+            np.arange(len(reference)), [each.input for each in discrete if not each.is_mixed]
+        )
+        self.batches: list[Batch] = []  # those far enough apart to train a surrogate on
+
+    def trace(self, point: Array) -> Calls[Boundary | None]:
+        """None if the outlier is an error of a smooth surrogate, or a combination that it can learn."""
+        if found := (yield from self._by_states(point)):
+            return found
+        start = np.where(self._stepped, point, self._reference)
+        residuals = (yield from self._evaluate(ends := np.array([start, point])))[1]
+        if (pair := (yield from self._jump(ends, residuals))) is not None:
+            return (yield from self._by_jump(pair))
+        if residuals[1] - residuals[0] > 2 * TOLERANCE:
+            return (yield from self._by_one_input(start, point, residuals))
+        return None
+
+    def _evaluate(self, points: Array, train: bool = False) -> Calls[tuple[Array, Array]]:
+        batch = yield Draw("probe", points)
+        self.batches += [batch] * train
+        return self._read(batch)
+
+    def _by_states(self, point: Array) -> Calls[Boundary | None]:
+        """The fewest of its states that give the same residual at ordinary values of the other inputs."""
+        states = {each: each.states(point[None])[0] for each in self._discrete}
+        if not (unusual := [each for each, state in states.items() if state not in (each.likeliest, -1)]):
+            return None
+
+        def having(others: Array, kept: list[Discrete]) -> Array:
+            moved = others[None].copy()
+            for each in self._discrete:
+                if (state := states[each] if each in kept else each.likeliest) >= 0:
+                    each.put(moved, np.arange(1), np.array([state]), self._rng)
+            return moved
+
+        places = self._reference, self._rng.standard_normal(self._dimension)
+        values, residuals = yield from self._evaluate(np.vstack([having(x, unusual) for x in places]), True)
+        best = np.abs(residuals).argmax()
+        if abs(residual := residuals[best]) < TOLERANCE:
+            return None
+
+        def shows(kept: list[Discrete]) -> Calls[bool]:
+            return (yield from self._evaluate(having(places[best], kept), True))[1][0] / residual > 0.5
+
+        kept = yield from _minimal(unusual, shows)
+        effect = np.ptp(
+            (yield from self._evaluate(np.vstack([having(places[best], x) for x in (kept, [])])))[0]
+        )
+        if not kept or effect < TOLERANCE:
+            return None
+        box = Box.whole(self._dimension)
+        for each in kept:
+            box &= each.box(states[each], self._dimension)
+        return Boundary(having(places[best], kept)[0], box)
+
+    def _jump(self, ends: Array, residuals: Array) -> Calls[Array | None]:
+        """Two close points of the segment with a jump between them; None if it has none."""
+        least = 0.8 * TOLERANCE
+        for section in range(_SECTIONS):
+            inner = ends[0] + _QUARTERS * (ends[1] - ends[0])
+            found = (yield from self._evaluate(inner, section == 0))[1]
+            points, residuals = np.vstack([ends[0], inner, ends[1]]), np.r_[residuals[0], found, residuals[1]]
+            excesses = np.abs((rises := np.diff(residuals)) - np.median(rises))
+            if excesses[place := excesses.argmax()] < least:
+                return None
+            ends, residuals = points[place : place + 2], residuals[place : place + 2]
+            least = max(least, _KEPT * min(excesses[place], 4 * TOLERANCE * (section + 1)))
+        return ends
+
+    def _by_jump(self, pair: Array) -> Calls[Boundary | None]:
+        values = (yield from self._evaluate(pair))[0]
+        if (size := abs(values[1] - values[0])) < TOLERANCE / 2:
+            return None
+        column, centre = yield from self._crossing(pair, values)
+        gap = np.outer([-1, 1], np.eye(1, self._dimension, column)) * (
+            _GAP + abs(np.ptp(pair[:, column])) / 2
+        )
+
+        def jump_at(point: Array) -> Calls[float]:
+            """The output's jump across the face there, over that at the centre."""
+            return float(
+                np.ptp((yield from self._evaluate(np.where(gap[0] != 0, centre, point) + gap))[0]) / size
+            )
+
+        def jumps(point: Array) -> Calls[bool]:
+            return (yield from jump_at(point)) > 1 / 3
+
+        def tilt(columns: Indices) -> Calls[bool]:
+            nudges = (
+                _NUDGE
+                * self._rng.choice([-1, 1], self._dimension)
+                * np.isin(np.arange(self._dimension), columns)
+            )
+            return not ((yield from jumps(centre + nudges)) and (yield from jumps(centre - nudges / 2)))
+
+        others = np.flatnonzero(~self._stepped & (gap[0] == 0))
+        if len(tilting := (yield from _active(others, tilt))):
+            return (yield from self._oblique(centre, np.append(tilting, column), size))
+        box, point = yield from self._interval(column, centre)
+        for other in (
+            yield from _minimal(
+                list(np.flatnonzero(gap[0] == 0)), lambda kept: jumps(self._with(centre, kept))
+            )
+        ):
+            box &= yield from self._side(other, centre, jump_at)
+        return Boundary(point, box)
+
+    def _with(self, point: Array, columns: list[int]) -> Array:
+        """The reference, with these inputs of the point."""
+        return np.where(np.isin(np.arange(self._dimension), columns), point, self._reference)
+
+    def _crossing(self, pair: Array, values: Array) -> Calls[tuple[int, Array]]:
+        """Changing the inputs one by one from a point to the other: the one that crosses, and where."""
+        columns = self._rng.permutation(np.flatnonzero(pair[0] != pair[1]))
+        start = pair[0].copy()
+        while len(columns) > 1:
+            first, second = np.array_split(columns, 2)
+            moved = np.where(np.isin(np.arange(self._dimension), first), pair[1], start)
+            if np.abs((yield from self._evaluate(moved[None]))[0] - values).argmin():
+                columns = first
+            else:
+                columns, start = second, moved
+        start[columns] = pair[:, columns].mean()
+        return int(columns[0]), start
+
+    def _interval(self, column: int, centre: Array) -> Calls[tuple[Box, Array]]:
+        """The rarer side of a face, as far as a second jump; and a point inside."""
+        side, ends = np.sign(centre[column]), np.tile(centre, (2, 1))
+        ends[:, column] = centre[column] + side * 2 * _GAP, side * max(_REACH, abs(centre[column]) + 1)
+        pair = yield from self._jump(ends, (yield from self._evaluate(ends, True))[1])
+        bounds = centre[column], side * np.inf if pair is None else pair[:, column].mean()
+        return Box.along(column, min(bounds), max(bounds), self._dimension), ends[0]
+
+    def _side(self, column: int, centre: Array, jump_at: Callable[[Array], Calls[float]]) -> Calls[Box]:
+        """The values of another input at which the output jumps; all, if the jump only fades."""
+        for each in self._discrete:
+            if each.input == column and (state := each.states(centre[None])[0]) >= 0:
+                return each.box(state, self._dimension)
+        point, ends, jumps = (
+            centre.copy(),
+            np.array([self._reference[column], centre[column]]),
+            np.array([0.0, 1.0]),
+        )
+        for _ in range(2 * _SECTIONS - 1):
+            point[column] = ends.mean()
+            jump = yield from jump_at(point)
+            ends[int(jump > 1 / 3)], jumps[int(jump > 1 / 3)] = point[column], jump
+        if np.ptp(jumps) < 1 / 4:
+            return Box.whole(self._dimension)
+        bounds = ends.mean(), np.copysign(np.inf, ends[1] - ends[0])
+        return Box.along(column, min(bounds), max(bounds), self._dimension)
+
+    def _oblique(self, centre: Array, inputs: Indices, size: float) -> Calls[Boundary | None]:
+        """Points so near the boundary that their outputs tell their side, each round nearer to its plane."""
+        radius, count = min(size / 8, _NUDGE), max(_LEAST_CLOUD, len(inputs))
+        offsets, values = np.empty((0, self._dimension)), np.empty(0)
+        for _ in range(_ROUNDS):
+            drawn = np.zeros((4 * count, self._dimension))
+            drawn[:, inputs] = self._rng.standard_normal((len(drawn), len(inputs)))
+            if len(values):
+                chances = HalfSpace.fit(offsets, values > _middle(values), inputs).probabilities(drawn)
+                drawn = drawn[np.argsort(np.abs(chances - 0.5))]
+            offsets = np.vstack([offsets, drawn[:count]])
+            values = np.append(values, (yield from self._evaluate(centre + radius * drawn[:count]))[1])
+        points, inside = centre + radius * offsets, values > _middle(values)
+        if np.ptp(values) < size / 2:
+            return None
+        inside ^= HalfSpace.fit(offsets, inside, inputs).normal(self._dimension) @ centre < 0
+        normal = HalfSpace.fit(offsets, inside, inputs).normal(self._dimension)
+        return Boundary(points[inside][np.argmax(offsets[inside] @ normal)], None, inputs, points, inside)
+
+    def _by_one_input(self, start: Array, point: Array, residuals: Array) -> Calls[Boundary | None]:
+        """The tail of one input, from where the output leaves the surrogate on its way to failure."""
+        columns, least = np.flatnonzero(start != point), residuals[0] + _SHARE * np.ptp(residuals)
+        while len(columns) > 1:
+            halves = np.array_split(columns, 2)
+            points = np.array(
+                [np.where(np.isin(np.arange(len(start)), half), point, start) for half in halves]
+            )
+            found = (yield from self._evaluate(points))[1]
+            if found.max() < least:
+                return None
+            columns = halves[found.argmax()]
+        (column,), points = columns, np.tile(start, (_SCAN, 1))
+        side = np.sign(point[column] - start[column])
+        points[:, column] = np.sort(
+            np.append(np.linspace(start[column], side * _REACH, _SCAN)[1:], point[column])
+        )[:: int(side)]
+        rises = np.abs((yield from self._evaluate(points, True))[1] - residuals[0])
+        onset = np.append(start[column], points[:, column])[np.argmax(rises > TOLERANCE / 3)]
+        if side * onset < 0.5:  # no tail, but the input's ordinary effect
+            return None
+        return Boundary(
+            points[rises.argmax()], Box.along(column, *sorted([onset, side * np.inf]), len(start))
+        )
+
+
+def _middle(values: Array) -> float:
+    return float(values.min() + values.max()) / 2
+
+
+def _minimal(members: list, holds: Callable[[list], Calls[bool]]) -> Calls[list]:
+    """A smallest part of the members that still `holds`, by delta debugging (Zeller and Hildebrandt, 2002)."""
+    groups = [members] if members else []
+    while groups:
+        group = groups.pop(0)
+        if (yield from holds(rest := [member for member in members if member not in group])):
+            members = rest
+        elif len(group) > 1:
+            groups += [group[: len(group) // 2], group[len(group) // 2 :]]
+        if len(groups) > 2 * _FEW:
+            return []
+    return members
+
+
+def _active(columns: Indices, matters: Callable[[Indices], Calls[bool]]) -> Calls[Indices]:
+    """Those that matter alone, by group testing; all, if they are many."""
+    groups, found = [columns] * bool(len(columns)), []
+    while groups:
+        if (yield from matters(group := groups.pop(0))):
+            found += list(group) if len(group) == 1 else []
+            groups += np.array_split(group, 2) if len(group) > 1 else []
+        if len(found) + len(groups) / 2 > _FEW:
+            return columns
+    return np.array(found, dtype=int)
