@@ -8,24 +8,33 @@ from ..discrete import Discrete
 
 _TAIL_SHARE = 1e-3  # of the probability: what may lie beyond the value that an input is moved to
 _STATE_SHARE = 1e-2  # likewise, the probability from which a state is visited
+_TOGETHER = 3  # points with all rare states: an effect may vanish at one
 _STATES_PER_POINT = 1.5  # on average, where no input has so many states that it needs more points
 
 
-def state_visits(references: Array, discrete: tuple[Discrete, ...], probability: float, rng: Rng) -> Array:
-    """Each state that could matter to an event of this probability, once at each of the references."""
-    visits = [np.empty((0, references.shape[1]))]
-    for reference in references if discrete else ():
-        wanted = [
-            np.setdiff1d(_relevant(each, probability), each.states(reference[None])) for each in discrete
-        ]
-        size = max(*map(len, wanted), int(sum(map(bool, map(len, wanted))) / _STATES_PER_POINT))
-        points, order, first = np.tile(reference, (size, 1)), rng.permutation(len(discrete)), {}
-        for index, start in zip(order, np.cumsum([len(wanted[index]) for index in order]), strict=True):
-            first[index] = start
-        for index, (each, states) in enumerate(zip(discrete, wanted, strict=True)):
-            each.put(points, (first[index] + np.arange(len(states))) % max(size, 1), states, rng)
-        visits.append(points)
-    return np.vstack(visits)
+def state_visits(reference: Array, discrete: tuple[Discrete, ...], probability: float, rng: Rng) -> Array:
+    """The reference in each other state that could matter, and in the rarest state of every input at once."""
+    wanted = [np.setdiff1d(_relevant(each, probability), each.states(reference[None])) for each in discrete]
+    points = _in_states(np.tile(reference, (_size(wanted), 1)), discrete, wanted, rng)
+    if len(discrete) < 2:
+        return points
+    together = np.vstack([reference, rng.standard_normal((_TOGETHER - 1, len(reference)))])
+    for each in discrete:
+        states = _relevant(each, probability)
+        each.put(
+            together,
+            np.arange(_TOGETHER),
+            np.full(_TOGETHER, states[each.probabilities[states].argmin()]),
+            rng,
+        )
+    return np.vstack([points, together])
+
+
+def unseen_states(seen: Array, discrete: tuple[Discrete, ...], probability: float, rng: Rng) -> Array:
+    """Draws of the input law, moved to the states that could matter and that no point has had."""
+    wanted = [np.setdiff1d(_relevant(each, probability), each.states(seen)) for each in discrete]
+    size = max(_size(wanted), sum(map(bool, map(len, wanted))))  # enough to tell their effects apart
+    return _in_states(rng.standard_normal((size, seen.shape[1])), discrete, wanted, rng)
 
 
 def with_even_states(points: Array, discrete: tuple[Discrete, ...], probability: float, rng: Rng) -> Array:
@@ -51,5 +60,20 @@ def hidden_probability(probability: float) -> float:
     return _TAIL_SHARE * probability
 
 
+def _size(wanted: list[Indices]) -> int:
+    return max([*map(len, wanted), int(sum(map(bool, map(len, wanted))) / _STATES_PER_POINT)])
+
+
+def _in_states(points: Array, discrete: tuple[Discrete, ...], wanted: list[Indices], rng: Rng) -> Array:
+    """The points take the wanted states in turn."""
+    starts, order = np.zeros(len(discrete), dtype=int), rng.permutation(len(discrete))
+    starts[order] = np.cumsum([len(wanted[index]) for index in order])
+    for each, states, start in zip(discrete, wanted, starts, strict=True):
+        each.put(points, (start + np.arange(len(states))) % max(len(points), 1), states, rng)
+    return points
+
+
 def _relevant(discrete: Discrete, probability: float) -> Indices:
-    return np.flatnonzero(discrete.probabilities >= _STATE_SHARE * probability)
+    return np.flatnonzero(
+        discrete.probabilities >= min(_STATE_SHARE * probability, discrete.probabilities.max())
+    )

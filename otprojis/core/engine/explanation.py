@@ -1,11 +1,11 @@
 """No evaluation is ignored: the steps that screen the inputs, and that trace an outlier to its regime."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..acquisition.screening import state_visits, tail_moves
+from ..acquisition.screening import hidden_probability, state_visits, tail_moves
 from ..arrays import Array, Indices, Mask, Rng, squared_norms
 from ..batch import Batch, Calls, Draw, join
 from ..box import Box
@@ -16,9 +16,11 @@ from ..regimes.piecewise import Piecewise
 from ..regimes.residuals import TOLERANCE, compressed, robust_scales
 from ..regimes.tracing import Boundary, Tracer
 from ..surrogates.selection import Selection
+from .fitting import refit
+from .outliers import Outlier, outliers, residuals_of
 from .state import State
 
-_OUTLYING, _GLARING = 4.0, 7.0  # robust deviations: before an estimate, and at any step
+_GLARING = 7.0  # robust deviations, from which an outlier is traced at once
 _MOST_REGIMES = 8
 _SMOOTH_OUTLIERS = 3  # in a row, after which the smaller ones are taken for the surrogate's own error too
 _SCREENING_SHARE, _LEAST_GROUPS = 0.04, 6  # of the calls of the whole run, for groups of inputs
@@ -28,17 +30,10 @@ _SAME_NORMAL = 0.8  # the cosine from which an oblique boundary is a known one
 _CALLS = 40  # about those that one explanation takes
 
 
-@dataclass(frozen=True, eq=False)
-class Outlier:
-    row: int
-    column: int  # the output that it stands out in
-    size: float  # its residual, over the largest that would be ordinary
-
-
 def screen(state: State, rng: Rng) -> Calls[State]:
     """Visit every state, and both tails of every other input, from a point of the limit state."""
     assert state.classifier is not None
-    discrete, probability, misses = state.problem.discrete, state.estimate, _residuals(state)
+    discrete, probability, misses = state.problem.discrete, state.estimate, residuals_of(state)
     row = _references(state, misses, _owners(state) == 0)[0]
     reference = state.history.points[row]
     inputs = np.setdiff1d(np.arange(state.dimension), [each.input for each in discrete if not each.is_mixed])
@@ -47,10 +42,9 @@ def screen(state: State, rng: Rng) -> Calls[State]:
     error = robust_scales(misses[remote], np.zeros(remote.sum(), dtype=int)).max(initial=0.0)
     most = max(_LEAST_GROUPS, _SCREENING_SHARE * (state.spent + state.cost.calls(state.planned_error)))
     groups = int(np.clip(3 * (3 * error / TOLERANCE) ** 1.5, 1, min(most, max(len(inputs), 1))))
-    references = np.array([reference, rng.standard_normal(state.dimension)])
     kinds = (
         tail_moves(reference, inputs, groups, probability, rng),
-        state_visits(references, discrete, probability, rng),
+        state_visits(reference, discrete, probability, rng),
     )
     rows = []
     for points in kinds:
@@ -68,18 +62,6 @@ def is_screened(state: State) -> bool:
     return state.classifier is None or (index is not None and state.index < index + 0.5)
 
 
-def outliers(state: State, score: float = _OUTLYING) -> list[Outlier]:
-    """The evaluations that are unexplained and stand out among those of their kind, the largest first."""
-    if state.classifier is None:
-        return []
-    sizes = np.abs(misses := _residuals(state)) / _thresholds(state, misses, score)
-    sizes[state.search.explained] = 0
-    rows = np.flatnonzero(sizes.max(axis=1) > 1)
-    return sorted(
-        (Outlier(row, sizes[row].argmax(), sizes[row].max()) for row in rows), key=lambda each: -each.size
-    )
-
-
 def can_explain(state: State, urgent: bool = False) -> bool:
     """With `urgent`, only an outlier that spoils the surrogate counts."""
     if (
@@ -95,8 +77,15 @@ def can_explain(state: State, urgent: bool = False) -> bool:
 
 def explain(state: State, rng: Rng) -> Calls[State]:
     """Trace the largest outliers, until one leads to a regime."""
-    found, misses, owners, points = outliers(state), _residuals(state), _owners(state), state.history.points
-    final, before = state.search.screened_index is not None, state
+    found, points, final = outliers(state), state.history.points, state.search.screened_index is not None
+    trained = (
+        state.classifier
+        and np.isin([outlier.row for outlier in found], state.classifier.surrogate.rows).any()
+    )
+    before = refit(state, rng, [outlier.row for outlier in found]) if trained else state
+    if before.classifier is None or before.classifier.misses.shape[1] != state.classifier.misses.shape[1]:
+        before = state
+    misses, owners = residuals_of(before), _owners(before)
     for outlier in found[: _SMOOTH_OUTLIERS if final else 1]:
         references = _references(
             before, misses, (owners == owners[outlier.row]) & (np.arange(len(points)) != outlier.row)
@@ -125,18 +114,6 @@ def warnings(state: State) -> tuple[str, ...]:
         f"its cause. At the worst, the most unusual inputs are {names}. Allow more calls, or give each regime "
         "its own output.",
     )
-
-
-def _residuals(state: State) -> Array:
-    assert state.classifier is not None
-    return state.classifier.residuals(state.history.points, state.history.margins, state.history.parts)
-
-
-def _thresholds(state: State, misses: Array, score: float) -> Array:
-    kinds = (remoteness(state.history.points, state.index) > 0).astype(int)
-    for kind, rows in enumerate(state.search.screened, 2):
-        kinds[rows] = kind
-    return np.maximum(score * robust_scales(misses, kinds), TOLERANCE)
 
 
 def _references(state: State, misses: Array, allowed: Mask) -> Indices:
@@ -200,12 +177,16 @@ def _with_regime(state: State, boundary: Boundary, owner: int, rng: Rng) -> Call
             isinstance(each.gate, Box) and box.is_near(each.gate) for each in regimes
         ):
             return None
+        if box.box(state.dimension).log_masses(np.zeros((1, state.dimension))) < np.log(
+            hidden_probability(state.estimate) + 1e-300
+        ):
+            return None
         points = box.box(state.dimension).map(points)
         regime = Regime(box, np.empty(0, dtype=int), selection)
     else:
         assert boundary.points is not None and boundary.inside is not None and boundary.inputs is not None
         ordinary = np.flatnonzero(
-            state.history.independent & (np.abs(_residuals(state)).max(axis=1) < TOLERANCE / 2)
+            state.history.independent & (np.abs(residuals_of(state)).max(axis=1) < TOLERANCE / 2)
         )
         traced = (
             np.vstack([boundary.points, state.history.points[ordinary]]),

@@ -52,7 +52,11 @@ def with_probes(state: State, points: Array, rng: Rng) -> Calls[State]:
     history = state.history.extend(batch.informative())
     probes = np.append(search.probes, np.arange(len(state.history), len(history)))
     crashes = (*search.crashes, *batch.draw.points[batch.crashed])
-    return replace(state, history=history, search=replace(search, probes=probes, points=(*search.points, *points), crashes=crashes))
+    return replace(
+        state,
+        history=history,
+        search=replace(search, probes=probes, points=(*search.points, *points), crashes=crashes),
+    )
 
 
 def follow(state: State, rng: Rng) -> Calls[State]:

@@ -1,5 +1,6 @@
 """Fitting the surrogates to the history."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from ..arrays import Rng
 from ..batch import Calls, Gradients
 from ..regimes.fitting import fit_piecewise
 from ..surrogates.training import FEW_INPUTS, TrainingSet
+from .outliers import outliers
 from .state import State
 
 _REFIT_GROWTH = 1.3  # of the history, before a surrogate that explained little is worth another try
@@ -20,16 +22,20 @@ def fit(state: State, rng: Rng) -> Calls[State]:
     idle = state.levels.margins and not (state.is_accurate or state.reached or state.plan or state.regimes)
     if state.selection.best and len(state.history) <= state.selection.size * (_REFIT_GROWTH if idle else 1):
         return state
-    return refit((yield from _with_gradients(state, rng)), rng)
+    # A fit to an outlier of the screening could absorb it, and be wrong all around. It waits to be traced.
+    screened = np.concatenate([[], *state.search.screened])
+    waiting = [outlier.row for outlier in outliers(state) if outlier.row in screened] if len(screened) else []
+    return refit((yield from _with_gradients(state, rng)), rng, waiting)
 
 
-def refit(state: State, rng: Rng) -> State:
+def refit(state: State, rng: Rng, without: Sequence[int] = ()) -> State:
+    """On the history, less some of its rows."""
     history = state.history
     design = np.append(np.arange(history.given), state.search.probes)
     if state.levels.margins or (state.dimension > FEW_INPUTS and not history.given):
         design = design[:0]
     training = replace(TrainingSet.of(history, state.problem.logic, state.index, design), rough=state.reached)
-    training = state.target.training_set(state, training)
+    training = state.target.training_set(state, training.on(np.setdiff1d(training.rows, without)))
     if not state.regimes:
         return replace(state, selection=state.selection.refitted(training, rng))
     selection, regimes = fit_piecewise(state.selection, state.regimes, training, rng)

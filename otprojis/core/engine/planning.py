@@ -25,6 +25,7 @@ from .levels import lead_nowhere
 from .sampling import has_design, is_known
 from .state import Forecast, Plan, State
 
+_LEADING_NOISE = 0.05  # of a surrogate that needs no more levels
 _LEVELS_COST = 1500  # about the calls that Markov chains take to reach a rare event
 
 
@@ -46,6 +47,8 @@ def may_lead(state: State) -> bool:
         return False
     if state.problem.remaining() < _LEVELS_COST and not classifier.uninformative:
         return True  # there is no other way
+    if classifier.accurate and classifier.noise < _LEADING_NOISE and state.levels.margins:
+        return True
     whole = classifier.directions is None or classifier.surrogate.by_part
     trusted = (
         has_design(state) or is_known(state) or (whole and classifier.informative) or bool(state.regimes)

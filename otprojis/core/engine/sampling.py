@@ -1,7 +1,9 @@
 """The first points: draws of the input law and, with few inputs, a design in a wide cube."""
 
 import numpy as np
+from scipy import special
 
+from ..acquisition.screening import unseen_states
 from ..arrays import Rng
 from ..batch import Calls, Draw
 from ..laws.gaussian import ProjectedGaussian, is_standard
@@ -20,7 +22,18 @@ _DESIGN_SHARE = 0.3  # of a budget, at most
 
 
 def sample_inputs(state: State, rng: Rng) -> Calls[State]:
-    return draw_inputs(state, missing_draws(state), rng)
+    """The first draws are followed by one in each state that they lack."""
+    first, state = not draws_made(state), (yield from draw_inputs(state, missing_draws(state), rng))
+    if first and state.problem.discrete:
+        points = unseen_states(
+            state.history.points[state.history.given :],
+            state.problem.discrete,
+            special.ndtr(-USUAL_INDEX),
+            rng,
+        )
+        if len(points := points[: state.problem.remaining() // 3]):
+            return state.extended((yield Draw("probe", points)).informative())
+    return state
 
 
 def sample_design(state: State, rng: Rng) -> Calls[State]:

@@ -45,7 +45,7 @@ def fit_piecewise(
     selection: Selection, regimes: tuple[Regime, ...], training: TrainingSet, rng: Rng
 ) -> tuple[Selection, tuple[Regime, ...]]:
     """Fit the usual surrogate outside the regimes, label the doubtful points by it, and fit each regime."""
-    rows = np.flatnonzero(_owners(regimes, training.points) == 0)
+    rows = np.intersect1d(training.rows, np.flatnonzero(_owners(regimes, training.points) == 0))
     usual = usual_of(selection.best)
     if len(rows) >= _LEAST_POINTS:
         selection = selection.refitted(training.on(rows), rng)
@@ -53,7 +53,7 @@ def fit_piecewise(
     regimes = tuple(_relabelled(index, regimes, usual, training) for index in range(len(regimes)))
     owners, pieces, fitted = _owners(regimes, training.points), [], []
     for index, regime in enumerate(regimes, 1):
-        rows = np.flatnonzero(owners == index)
+        rows = np.intersect1d(training.rows, np.flatnonzero(owners == index))
         piece = _corrected(
             usual, regime.gate, training.on(rows if len(rows) > 2 else np.union1d(rows, regime.found))
         )

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array, Indices, Mask
 
 TOLERANCE = 0.35  # in a regime of a few percent, a smaller residual moves the estimate by less than that
-_WIDTH = 6.0  # beyond this distance from the limit state, a residual counts as a share of that distance
+_WIDTH = 10.0  # beyond this distance from the limit state, a residual counts as a share of that distance
 _LEAST_COUNT = 6  # of the residuals that give a scale
 
 

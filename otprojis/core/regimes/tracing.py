@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array, Indices, Mask, Rng
 from ..batch import Batch, Calls, Draw
-from ..box import Box
+from ..box import Box, normal_mass
 from ..discrete import Discrete
 from .gates import HalfSpace
 from .residuals import TOLERANCE
@@ -25,6 +25,7 @@ _FEW = 6  # inputs of an oblique boundary; with more, all are taken
 _ROUNDS, _LEAST_CLOUD = 4, 8  # of the points around an oblique boundary that give its normal
 _REACH = 5.5  # how far an input is scanned for the other end of a regime
 _SCAN = 12  # points along an input that changes the output smoothly
+_COMMON = 0.35  # the probability of an interval that is the input's ordinary effect
 _SHARE = 0.7  # of a smooth residual, that one input must give alone
 
 # The real scaled margins of one output, and their residuals.
@@ -60,7 +61,7 @@ class Tracer:
         residuals = (yield from self._evaluate(ends := np.array([start, point])))[1]
         if (pair := (yield from self._jump(ends, residuals))) is not None:
             return (yield from self._by_jump(pair))
-        if residuals[1] - residuals[0] > 2 * TOLERANCE:
+        if residuals[1] - residuals[0] > TOLERANCE:
             return (yield from self._by_one_input(start, point, residuals))
         return None
 
@@ -219,7 +220,7 @@ class Tracer:
         return Boundary(points[inside][np.argmax(offsets[inside] @ normal)], None, inputs, points, inside)
 
     def _by_one_input(self, start: Array, point: Array, residuals: Array) -> Calls[Boundary | None]:
-        """The tail of one input, from where the output leaves the surrogate on its way to failure."""
+        """The interval of one input over which the output lies nearer to failure than predicted."""
         columns, least = np.flatnonzero(start != point), residuals[0] + _SHARE * np.ptp(residuals)
         while len(columns) > 1:
             halves = np.array_split(columns, 2)
@@ -231,17 +232,20 @@ class Tracer:
                 return None
             columns = halves[found.argmax()]
         (column,), points = columns, np.tile(start, (_SCAN, 1))
-        side = np.sign(point[column] - start[column])
-        points[:, column] = np.sort(
-            np.append(np.linspace(start[column], side * _REACH, _SCAN)[1:], point[column])
-        )[:: int(side)]
-        rises = np.abs((yield from self._evaluate(points, True))[1] - residuals[0])
-        onset = np.append(start[column], points[:, column])[np.argmax(rises > TOLERANCE / 3)]
-        if side * onset < 0.5:  # no tail, but the input's ordinary effect
-            return None
-        return Boundary(
-            points[rises.argmax()], Box.along(column, *sorted([onset, side * np.inf]), len(start))
+        grid = np.sort(
+            np.append(np.linspace(0, np.copysign(_REACH, point[column]), _SCAN - 1), point[column])
         )
+        points[:, column] = grid
+        found = (yield from self._evaluate(points, True))[1]
+        rises, own = found - found[np.abs(grid).argmin()], np.searchsorted(grid, point[column])
+        flat = grid[rises < max(TOLERANCE / 3, rises[own] / 10)]
+        low, high = (
+            flat[flat < point[column]].max(initial=-np.inf),
+            flat[flat > point[column]].min(initial=np.inf),
+        )
+        if rises[own] < TOLERANCE or normal_mass(low, high) > _COMMON:
+            return None
+        return Boundary(points[own], Box.along(column, low, high, len(start)))
 
 
 def _middle(values: Array) -> float:

@@ -1,0 +1,52 @@
+"""Evaluations that are far from their prediction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..laws.reduction import remoteness
+from ..regimes.residuals import TOLERANCE, robust_scales
+from .state import State
+
+_OUTLYING = 4.0  # robust deviations
+_TOWARD_FAILURE = 2.0  # such a residual counts this much more in the order of the outliers
+
+
+@dataclass(frozen=True, eq=False)
+class Outlier:
+    row: int
+    column: int  # the output that it stands out in
+    size: float  # its residual, over the largest that would be ordinary
+
+
+def outliers(state: State, score: float = _OUTLYING) -> list[Outlier]:
+    """The evaluations that are unexplained and stand out among those of their kind, the largest first."""
+    if state.classifier is None:
+        return []
+    sizes = np.abs(misses := residuals_of(state)) / _thresholds(state, misses, score)
+    sizes[state.search.explained] = 0
+    rows = np.flatnonzero(sizes.max(axis=1) > 1)
+    return sorted(
+        (
+            Outlier(
+                row,
+                sizes[row].argmax(),
+                sizes[row].max() * (_TOWARD_FAILURE if misses[row, sizes[row].argmax()] > 0 else 1),
+            )
+            for row in rows
+        ),
+        key=lambda each: -each.size,
+    )
+
+
+def residuals_of(state: State) -> Array:
+    assert state.classifier is not None
+    return state.classifier.residuals(state.history.points, state.history.margins, state.history.parts)
+
+
+def _thresholds(state: State, misses: Array, score: float) -> Array:
+    kinds = (remoteness(state.history.points, state.index) > 0).astype(int)
+    for kind, rows in enumerate(state.search.screened, 2):
+        kinds[rows] = kind
+    return np.maximum(score * robust_scales(misses, kinds), TOLERANCE)
