@@ -10,8 +10,8 @@ from ...compat.classes import RENAMED, distribution_parameters
 from ...core.arrays import Array
 from ..introspection import implementation
 
-# What OpenTURNS raises for a value or a method that a law does not accept.
-REFUSALS = (TypeError, ValueError, RuntimeError)
+# What OpenTURNS, or Python code that it calls, raises for a value or a method that it does not accept.
+REFUSALS = (TypeError, ValueError, RuntimeError, ArithmeticError)
 
 
 def unwrapped(law: Any) -> Any:

@@ -1,5 +1,6 @@
 """The Rosenblatt transformation: each variable is a quantile of its distribution given those before it."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, Literal
 
@@ -8,9 +9,10 @@ import openturns as ot
 from scipy import spatial, special
 
 from ...core.arrays import Array
-from .checks import own_sample
+from .checks import has_density_of, own_sample, reproduces, samples_alike
 from .classes import REFUSALS, bounds, class_name, unwrapped
 from .dependence import Dependence
+from .joint import Joint
 from .variables.scores import error_at
 from .variables.search import bisect
 
@@ -18,13 +20,11 @@ _EPSILON = 2.0**-53  # the gap between 1 and the float below it
 _LEAST_UNIFORM = 1e-35  # a score of -12.4; powers of less overflow in the Archimedean copulas
 _CLIPPING_SCORES = (np.inf, 8.0, 7.5, 7.0, 6.0)
 _DIFFERENCED_REACH = 6.0  # the score past which rounding drowns the differences of a copula
-_CHECKED_POINTS = (50, 500)  # in turn, so that a slow map that is grossly wrong is refused early
+_SAMPLED_DEPTH = 2.0  # of a map that only the sampler confirms
+_MOST_STEPWISE = 5  # variables up to which one call for each is the quicker way
 _MOST_NESTED = 3  # integrals in one conditional probability; with 4, a point takes seconds
-_ALWAYS_SLOW = (
-    "Wishart",
-    "InverseWishart",
-    "LinearCombination",
-)  # seconds a point, even in 2 or 3 dimensions
+# Their densities are so costly that integrating them takes seconds a point, even in 2 or 3 dimensions.
+_COSTLY_DENSITIES = ("Wishart", "InverseWishart", "LinearCombination", "CumulativeDistributionNetwork")
 _RADII = np.arange(3.0, 7.6, 0.5)  # beyond the last, 1 - p has too few digits
 _ROUND_TRIP_ERROR = 0.02  # the relative error on a tail that a round trip may show
 _MOST_AXES = 4
@@ -33,41 +33,65 @@ _SIDES: tuple[Literal["left", "right"], ...] = ("left", "right")
 
 
 def conditional_map(law: Any) -> Dependence:
-    """A map from standard normal points to the values of a law of several variables."""
+    """A map from standard normal points to the values of a distribution of several variables."""
     if law.isDiscrete():
         return _Finite(law)
-    _refuse_nested_integrals(law)
-    candidates = [_Rosenblatt(law)]
-    if law.isCopula() and law.getDimension() == 2:
-        candidates.append(_Bivariate(law))
-    for candidate in candidates:
-        if _reproduces(candidate, law):
-            candidate.error = float(error_at(candidate.depth()))
-            return candidate
+    _refuse_unsuitable(law)
+    with suppress(*REFUSALS):
+        if (found := _checked_map(law, own_sample(law))) is not None:
+            return found
     raise ValueError(
         f"the {class_name(law)} among them cannot be written as a function of normal variables. OpenTURNS "
         "gives no conditional quantiles for it, or wrong ones. Build it inside the model from simpler inputs"
     )
 
 
-def _refuse_nested_integrals(law: Any) -> None:
-    """Refuse a distribution for which a run would take days.
+def _checked_map(law: Any, draws: Array) -> Dependence | None:
+    """The first map that agrees with the sampler. It is trusted in the tails if the density agrees too."""
+    dimension, unconfirmed = law.getDimension(), None
+    candidates = [_Stepwise(law), _Rosenblatt(law)][:: 1 if dimension <= _MOST_STEPWISE else -1]
+    for agrees in (reproduces, samples_alike):
+        for candidate in candidates:
+            if agrees(joint := Joint.of_values(candidate, dimension), draws) and candidate.is_finite():
+                if has_density_of(joint, law, draws):
+                    return _with_depth(candidate, candidate.depth())
+                unconfirmed = unconfirmed or candidate
+        if law.isCopula() and dimension == 2 and samples_alike(Joint.of_values(_Bivariate(law), 2), draws):
+            return _with_depth(_Bivariate(law), _DIFFERENCED_REACH - 1)
+        if unconfirmed is not None:
+            return _with_depth(unconfirmed, _SAMPLED_DEPTH)
+    return None
 
-    This goes by its class and dimension, and not by a clock, so that every machine decides alike.
-    """
+
+def _with_depth(block: Dependence, depth: float) -> Dependence:
+    block.error = float(error_at(depth))
+    return block
+
+
+def _refuse_unsuitable(law: Any) -> None:
+    """Refuse a distribution for which a run would take days, or lose the atoms."""
     name = class_name(law)
-    if name in _ALWAYS_SLOW or (law.getDimension() > _MOST_NESTED and _has_only_density(law)):
+    if name == "Mixture" and not law.isContinuous():
+        raise ValueError(
+            "a Mixture with atoms is known only if each component has a normal or independent copula. Make "
+            "the choice of the component a discrete input, and apply it inside the model"
+        )
+    if _is_too_slow(law):
         raise ValueError(
             f"OpenTURNS computes each conditional probability of the {name} among them by nested integrals, "
             "and a run needs thousands. Build it inside the model from simpler inputs"
         )
 
 
-def _has_only_density(law: Any) -> bool:
-    """Whether OpenTURNS integrates the joint density for its marginals and its conditional probabilities."""
+def _is_too_slow(law: Any) -> bool:
+    """This goes by the class and the dimension, and not by a clock, so that every machine decides alike."""
+    name = class_name(law)
     inherited = type(law).computeConditionalCDF is ot.DistributionImplementation.computeConditionalCDF
-    generic = inherited or class_name(law) in ("Truncated", "Python")
-    return generic and class_name(unwrapped(law.getMarginal(0))) == "Marginal"
+    if not (inherited or name in ("Truncated", "Python")):  # the others do not integrate their density
+        return False
+    if name in _COSTLY_DENSITIES:
+        return True
+    return law.getDimension() > _MOST_NESTED and class_name(unwrapped(law.getMarginal(0))) == "Marginal"
 
 
 class _Rosenblatt(Dependence):
@@ -90,12 +114,24 @@ class _Rosenblatt(Dependence):
         return self._solve(point, _CLIPPING_SCORES[-1])
 
     def _solve(self, point: Array, reach: float) -> Array:
-        levels = _uniforms(np.clip(point, -reach, reach))
-        return np.array(self._law.computeSequentialConditionalQuantile(levels.tolist()))
+        return np.array(self._quantiles(_uniforms(np.clip(point, -reach, reach)).tolist()))
+
+    def _quantiles(self, levels: list[float]) -> Sequence[float]:
+        return self._law.computeSequentialConditionalQuantile(levels)
+
+    def _levels(self, values: list[float]) -> Sequence[float]:
+        return self._law.computeSequentialConditionalCDF(values)
 
     def backward(self, scores: Array) -> Array:
-        below = [self._law.computeSequentialConditionalCDF(row.tolist()) for row in scores]
-        return _normal_scores(np.reshape(below, scores.shape))
+        return _normal_scores(np.reshape([self._levels(row.tolist()) for row in scores], scores.shape))
+
+    def is_finite(self) -> bool:
+        """Whether OpenTURNS gives values at all in the tails of the first variable."""
+        points = np.outer([4, -4], np.eye(1, self._law.getDimension()))
+        try:
+            return bool(np.isfinite(self.forward(points)).all())
+        except REFUSALS:
+            return False
 
     def depth(self) -> float:
         """How far from the origin the quantiles have the probabilities that they were asked for."""
@@ -127,8 +163,24 @@ class _Rosenblatt(Dependence):
         return 0.5 if self._law.isIntegral() else 0.0 if self._law.isCopula() else 4 * np.spacing(abs(value))
 
 
-class _Bivariate(_Rosenblatt):
+class _Stepwise(_Rosenblatt):
+    """The same, one variable at a time. OpenTURNS has separate code for this, with other faults."""
+
+    def _quantiles(self, levels: list[float]) -> Sequence[float]:
+        values: list[float] = []
+        for level in levels:
+            values.append(self._law.computeConditionalQuantile(level, values))
+        return values
+
+    def _levels(self, values: list[float]) -> Sequence[float]:
+        return [self._law.computeConditionalCDF(value, values[:k]) for k, value in enumerate(values)]
+
+
+class _Bivariate(Dependence):
     """A copula of two variables from its distribution function alone, which also serves singular ones."""
+
+    def __init__(self, law: Any) -> None:
+        self._law, self.bounds = law, np.array(bounds(law))
 
     def forward(self, points: Array) -> Array:
         levels = _uniforms(np.clip(points, -_DIFFERENCED_REACH, _DIFFERENCED_REACH))
@@ -139,9 +191,6 @@ class _Bivariate(_Rosenblatt):
 
     def backward(self, scores: Array) -> Array:
         return _normal_scores(np.column_stack([scores[:, 0], self._given(*scores.T)]))
-
-    def depth(self) -> float:
-        return _DIFFERENCED_REACH - 1
 
     def _given(self, first: Array, second: Array) -> Array:
         """The derivative of the copula in its first variable."""
@@ -192,32 +241,6 @@ class CopulaScores(Dependence):
 
     def backward(self, scores: Array) -> Array:
         return self._uniform.backward(_uniforms(scores))
-
-
-def _reproduces(candidate: Dependence, law: Any) -> bool:
-    """Whether a map gives the law. For some laws OpenTURNS' conditional quantiles are silently wrong."""
-    dimension, rng = law.getDimension(), np.random.default_rng(0)
-    try:
-        far = candidate.forward(4 * np.eye(dimension)[:1] * [[1], [-1]])
-        expected = own_sample(law)
-        samples = (candidate.forward(rng.standard_normal((size, dimension))) for size in _CHECKED_POINTS)
-        return bool(np.isfinite(far).all()) and all(_agree(values, expected) for values in samples)
-    except REFUSALS:
-        return False
-
-
-def _agree(values: Array, expected: Array) -> bool:
-    dimension = values.shape[1]
-    # The shares of points below a few corners, for each variable and each pair of them.
-    first, second = (
-        np.triu_indices(dimension) if dimension < 20 else (np.arange(dimension - 1), np.arange(1, dimension))
-    )
-    corners = expected[:20, None]
-    shares = [
-        ((x <= corners)[..., first] & (x <= corners)[..., second]).mean(axis=1) for x in (values, expected)
-    ]
-    allowed = 2.7 * np.sqrt(1 / len(values) + 1 / len(expected))  # over 5 standard errors
-    return bool(np.abs(shares[0] - shares[1]).max() < allowed and np.isfinite(values).all())
 
 
 def _uniforms(scores: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ...core.arrays import Array
-from .variables.families import STUDENT, beta_isf
+from .variables.families import STUDENT, beta_isf, beta_ppf
 from .variables.scores import score
 
 _STEP = 1e-4  # of the differences that stand for the derivative of a map
@@ -93,8 +93,8 @@ class Student(Dependence):
     def forward(self, points: Array) -> Array:
         a, b, squares = points.shape[1] / 2, self._nu / 2, _squared_norms(points)
         below, above = _floored(special.gammainc(a, squares / 2), special.gammaincc(a, squares / 2))
-        inner = special.betaincinv(a, b, below) / beta_isf(b, a, np.minimum(below, 0.5))
-        outer = beta_isf(a, b, np.minimum(above, 0.5)) / special.betaincinv(b, a, above)
+        inner = beta_ppf(a, b, below) / beta_isf(b, a, np.minimum(below, 0.5))
+        outer = beta_isf(a, b, np.minimum(above, 0.5)) / beta_ppf(b, a, above)
         radii = np.sqrt(self._nu * np.where(below < above, inner, outer))
         values = self._correlate.forward(points / np.sqrt(squares) * radii)
         return score(special.stdtr(self._nu, values), special.stdtr(self._nu, -values))

@@ -15,6 +15,9 @@ from .variables.search import before, solve
 _BLOCK = 200_000  # pairs of a point and a component handled at once
 _WINDOW = 1e-5  # in scores: the probability of so short an interval stands for a density, or is an atom's
 _TOLERANCE = 1e-9
+_LIGHT = 0.05  # the first batch of a run draws any heavier component
+_THIN = 0.25  # in scores: the width of a slab that a search can step over
+_NOTICEABLE = 0.1  # of the probability of an event
 _LIMIT = REACH + 0.5  # scores are kept within, so that a root is bracketed
 
 
@@ -22,7 +25,7 @@ class JointMixture(Dependence):
     """A mixture of laws that each have a normal copula, or are independent. The map yields values."""
 
     def __init__(self, parts: Sequence[Joint], weights: Array, error: float = 0.0) -> None:
-        self._log_weights = np.log(weights)
+        self._parts, self._log_weights = parts, np.log(weights)
         self._factors = (
             np.array([part.normal_factor() for part in parts]) if any(p.blocks for p in parts) else None
         )
@@ -31,6 +34,27 @@ class JointMixture(Dependence):
         self._marginals = [mixture(column, weights) for column in columns]
         self.bounds = np.array([(law.traits.low, law.traits.high) for law in self._marginals]).T
         self.error = error + sum(law.error for law in self._marginals)
+
+    def isolated_weight(self) -> float:
+        """The weight of the components that a search of the standard space would miss, though they matter.
+
+        A light component that is narrow in the first variable, such as an atom, takes only a thin slab of
+        that space. Nothing leads to the slab, so it counts if the others seldom reach as far as it lies.
+        """
+        weights, first, isolated = np.exp(self._log_weights), self._marginals[0], 0.0
+        for part, weight in zip(self._parts, weights, strict=True):
+            low, high = part.variables[0].values(np.array([-1.0, 1.0]))
+            if weight < _LIGHT and np.ptp(first.scores(np.array([before(low), high]))) < _THIN:
+                medians = [variable.values(np.zeros(1)) for variable in part.variables]
+                isolated += weight * (weight > _NOTICEABLE * (self._beyond(medians) @ weights))
+        return float(isolated)
+
+    def _beyond(self, point: Sequence[Array]) -> Array:
+        """For each component, about its probability of lying farther out than a point in every variable."""
+        chances = np.ones(len(self._parts))
+        for x, laws, marginal in zip(point, self._laws, self._marginals, strict=True):
+            chances *= laws.tails(x)[1][0] if marginal.scores(x)[0] > 0 else laws.tails(before(x))[0][0]
+        return chances
 
     def forward(self, points: Array) -> Array:
         return self._map(points, None)

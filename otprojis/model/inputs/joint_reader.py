@@ -1,6 +1,7 @@
 """An OpenTURNS law of any dimension, taken apart into marginals and blocks of dependence."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,23 +9,26 @@ import openturns as ot
 from scipy import linalg
 
 from ...core.arrays import Array
-from .classes import class_name, interval_ends, unwrapped
+from .checks import is_map_of, own_sample, reproduces
+from .classes import REFUSALS, class_name, interval_ends, unwrapped
 from .compounds import rules
 from .conditional import conditional_map
-from .copulas import copula_blocks
+from .copulas import copula_blocks, core_blocks
 from .counts import Multinomial
 from .dependence import Dependence
 from .hierarchies import Hierarchical
 from .joint import Joint
 from .joint_mixtures import JointMixture
 from .truncations import Components, truncated_components, truncated_to_box
-from .variable_reader import VariableReader
+from .variable_reader import KNOWN_MARGINALS, VariableReader
 from .variables.affine import affine
 from .variables.families import FAMILIES, NORMAL, UNIT_UNIFORM, ClosedForm
 from .variables.scores import disagreement
 from .variables.variable import Variable
 
 _COMPOUND_SIZES = (64, 512)  # of the rules tried in turn for a compound law of several variables
+_CHECKED_DRAWS = 1000  # for a map built from the parts, whose faults would be gross
+_LARGE_ERROR = 1e-3
 _QUICK = {*FAMILIES, "Parametrized", "Dirac", "Bernoulli", "Binomial", "Poisson", "Geometric", "Joint"}
 
 
@@ -34,6 +38,24 @@ def joint_of(law: Any) -> Joint:
 
 def variable_of(law: Any) -> Variable:
     return VariableReader(joint_of).read(law)
+
+
+def _checked(joint: Joint, law: Any) -> Joint:
+    """A map built from the parts of a distribution, once it is found to agree with the sampler.
+
+    A truncation is sampled by rejection, which may never end. A map with a large error is already untrusted.
+    """
+    if (name := class_name(law)) == "Truncated" or joint.errors.max() > _LARGE_ERROR:
+        return joint
+    try:
+        draws = own_sample(law, _CHECKED_DRAWS)
+    except REFUSALS:  # as when it draws parameters that are not valid
+        return joint
+    if not reproduces(joint, draws):
+        raise ValueError(
+            f"the {name} among them disagrees with its sampler. Build it inside the model from simpler inputs"
+        )
+    return joint
 
 
 class _JointReader:
@@ -46,18 +68,25 @@ class _JointReader:
         if name == "BlockIndependent":
             return Joint.side_by_side([self.read(block) for block in law.getDistributionCollection()])
         if name == "Joint":
-            return Joint(self._marginals(law.getDistributionCollection()), copula_blocks(law.getCore()))
+            return Joint(self._marginals(law.getDistributionCollection()), core_blocks(law.getCore()))
         if dimension == 1:
             return Joint([self._variable(distribution)])
         if name in _RULES and (joint := _RULES[name](self, law)) is not None:
-            return joint
+            return _checked(joint, law)
         if law.isCopula():
             return Joint([UNIT_UNIFORM] * dimension, copula_blocks(law))
         if name in ("Normal", "Student"):
             return Joint(self._marginals(law.getMarginal(i) for i in range(dimension)), copula_blocks(law))
+        return self._independent(law) or Joint.of_values(conditional_map(law), dimension)
+
+    def _independent(self, law: Any) -> Joint | None:
+        """The product of the marginals, if that is the distribution. OpenTURNS can claim so wrongly."""
         if law.hasIndependentCopula():
-            return Joint(self._marginals(law.getMarginal(i) for i in range(dimension)))
-        return Joint.of_values(conditional_map(law), dimension)
+            with suppress(*REFUSALS):
+                joint = Joint(self._marginals(law.getMarginal(i) for i in range(law.getDimension())))
+                if class_name(law) == "Dirac" or is_map_of(joint, law):
+                    return joint
+        return None
 
     def _marginals(self, laws: Iterable[Any]) -> list[Variable]:
         variables = []
@@ -100,8 +129,12 @@ class _JointReader:
         return parts, np.concatenate(shares)
 
     def _mixture(self, law: Any) -> Joint | None:
-        found = None if law.isDiscrete() else self._components(law)
-        return found and Joint.of_values(JointMixture(*found), law.getDimension())
+        if law.isDiscrete() or (found := self._components(law)) is None:
+            return None
+        block = JointMixture(*found)
+        if class_name(law) == "Mixture":
+            block.error += block.isolated_weight()
+        return Joint.of_values(block, law.getDimension())
 
     def _truncated(self, law: Any) -> Joint | None:
         if class_name(unwrapped(law.getDistribution())) in ("Mixture", "KernelMixture"):
@@ -139,6 +172,11 @@ class _JointReader:
             return None
         return Joint.of_values(Hierarchical(law, joint_of), law.getDimension())
 
+    def _marginal(self, law: Any) -> Joint | None:
+        if class_name(unwrapped(law.getDistribution())) not in KNOWN_MARGINALS:
+            return None
+        return self.read(law.getDistribution().getMarginal(law.getIndices()))
+
     def _multinomial(self, law: Any) -> Joint:
         return Joint.of_values(Multinomial(law.getN(), np.array(law.getP())), law.getDimension())
 
@@ -164,6 +202,7 @@ _RULES: dict[str, Callable[[_JointReader, Any], Joint | None]] = {
     "Compound": _JointReader._compound,
     "JointByConditioning": _JointReader._hierarchical,
     "NormalGamma": _JointReader._hierarchical,
+    "Marginal": _JointReader._marginal,
     "Multinomial": _JointReader._multinomial,
     "MixedHistogramFiniteDiscrete": _JointReader._cells,
     "LinearCombination": _JointReader._linear,

@@ -9,7 +9,7 @@ import numpy as np
 import openturns as ot
 
 from ...core.arrays import Array
-from .checks import follows_normal_law, own_sample
+from .checks import is_standard_normal, own_sample
 from .classes import REFUSALS, bounds, class_name
 from .variables.atoms import Atoms
 from .variables.inverse import Inverted
@@ -31,7 +31,7 @@ def numerical(law: Any) -> Variable:
     variable = _as_atoms(law) if law.isDiscrete() else Checked(law)
     if class_name(law) not in _EXACT_MASSES:
         scores = variable.draw_scores(own_sample(law), np.random.default_rng(0))
-        if not follows_normal_law(scores):
+        if not is_standard_normal(scores):
             raise ValueError(f"the distribution function of its {class_name(law)} disagrees with its sampler")
     return variable
 

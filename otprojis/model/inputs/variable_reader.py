@@ -24,6 +24,7 @@ from .variables.selections import maximum, truncated
 from .variables.sums import product, total
 from .variables.variable import Variable
 
+KNOWN_MARGINALS = ("Joint", "Normal", "BlockIndependent", "Mixture")  # whose `getMarginal` is exact
 _MOST_COPIES = 1000  # of a law, that OpenTURNS is asked to list
 
 
@@ -65,7 +66,7 @@ class VariableReader:
         return self.read(law.getDistributionCollection()[0])
 
     def _marginal(self, law: Any) -> Variable | None:
-        if class_name(unwrapped(law.getDistribution())) in ("Joint", "Normal", "BlockIndependent", "Mixture"):
+        if class_name(unwrapped(law.getDistribution())) in KNOWN_MARGINALS:
             return self.read(law.getDistribution().getMarginal(law.getIndices()[0]))
         return None
 
@@ -191,7 +192,7 @@ def _evaluate(function: ot.Function, x: Array) -> Array:
         return x
     try:
         return np.array(function(ot.Sample(x.reshape(-1, 1)))).reshape(x.shape)
-    except REFUSALS:
+    except Exception:
         if x.size == 1:
             return np.full(x.shape, np.nan)
         halves = np.array_split(x.ravel(), 2)

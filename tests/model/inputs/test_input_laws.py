@@ -1,11 +1,13 @@
 """The map from the standard normal space gives each input law, far into its tails."""
 
+import math
+
 import numpy as np
 import openturns as ot
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from laws import Finite, Sum
+from laws import Finite, Sum, equicorrelated
 from scipy import special, stats
 
 from otprojis.model.inputs.transform import InputTransform
@@ -69,6 +71,10 @@ def test_a_marginal_has_its_quantiles_and_stays_inside_its_support(law):
         (ot.Student(5), stats.t(5)),
         (ot.InverseGamma(3, 1), stats.invgamma(3)),
         (ot.Chi(3), stats.chi(3)),
+        (ot.Beta(5, 1e5, 0, 1), stats.beta(5, 1e5)),
+        (ot.Beta(2, 300, 0, 1), stats.beta(2, 300)),
+        (ot.Student(1e5), stats.t(1e5)),
+        (ot.FisherSnedecor(4, 600), stats.f(4, 600)),
         (ot.Mixture([ot.Normal(1, 2)] * 2), stats.norm(1, 2)),
         (ot.ParametrizedDistribution(ot.GammaMuSigma(4, 2)), stats.gamma(4)),
     ],
@@ -116,6 +122,7 @@ DEPENDENT = {
     "normal": ot.Normal([1, 2], [3, 4], CORRELATION),
     "normal copula": ot.JointDistribution(PAIR, ot.NormalCopula(CORRELATION)),
     "student": ot.Student(4, [1, 2], [3, 4], CORRELATION),
+    "nearly normal student": ot.Student(300, 2),
     "spherical student": ot.Student(3, 2),
     "student copula": ot.JointDistribution(PAIR, ot.StudentCopula(3, CORRELATION)),
     "copula of a student": ot.JointDistribution(PAIR, ot.Student(3, [1, 2], [3, 4], CORRELATION).getCopula()),
@@ -127,6 +134,8 @@ DEPENDENT = {
     "comonotone": ot.JointDistribution(PAIR, ot.MinCopula(2)),
     "marshall-olkin": ot.JointDistribution(PAIR, ot.MarshallOlkinCopula(0.5, 0.7)),
     "core": ot.JointDistribution(PAIR, ot.JointDistribution([ot.Beta(2, 3, 0, 1)] * 2)),
+    "normal core": ot.JointDistribution(PAIR, ot.Normal([0.5, 0.5], [0.05, 0.05])),
+    "marginal": ot.MarginalDistribution(ot.Normal([0] * 4, equicorrelated(4, 0.5)), [3, 0, 1]),
     "mixture": ot.Mixture([ot.Normal([0, 0], [1, 1]), ot.Normal([3, 2], [1, 2])]),
     "finite": Finite([[0, 1], [1, 3], [1, 0], [2, 2]], [0.1, 0.2, 0.3, 0.4]),
     "blocks": ot.BlockIndependentDistribution([ot.Exponential(), ot.Normal([1, 2], [3, 4], CORRELATION)]),
@@ -161,6 +170,21 @@ def test_the_inverse_and_the_derivative_agree_with_the_map(name):
     ) / 2e-4
     along = (transform.pull_back(points, gradients) * moves).sum(axis=1)
     assert along == pytest.approx((gradients * change).sum(axis=1), rel=1e-3, abs=1e-4)
+
+
+def test_a_student_distribution_with_many_degrees_of_freedom_is_normal_far_out():
+    points = np.outer(SCORES, [0.6, 0.8])
+    assert InputTransform(ot.Student(1e5, 2)).to_physical(points) == pytest.approx(points, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("function", "law"),
+    [(math.exp, ot.Normal()), (lambda x: 1 / x, ot.LogNormal())],
+    ids=["overflow", "division by zero"],
+)
+def test_a_python_function_of_a_variable_may_raise_where_it_is_not_defined(function, law):
+    composite = ot.CompositeDistribution(ot.PythonFunction(1, 1, lambda x: [function(x[0])]), law)
+    assert np.log(physical(composite, SCORES)) == pytest.approx(SCORES, abs=1e-9)
 
 
 def test_a_normal_copula_has_the_standard_space_of_openturns():

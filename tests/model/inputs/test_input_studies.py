@@ -6,13 +6,14 @@ import time
 import numpy as np
 import openturns as ot
 import pytest
-from laws import OLDEST, Compound, CompoundVector, Sum, equicorrelated, joint
+from laws import Compound, CompoundVector, Sum, equicorrelated, joint
 from modelling import exceeds
 from runs import Model, assert_right, solve
 from scipy import integrate, stats
 from scipy.stats import norm
 
 import otprojis
+from otprojis.compat.classes import VERSION
 
 N = ot.Normal()
 
@@ -82,6 +83,30 @@ STUDIES = {
         13,
         over_normal(lambda z: 2 * np.exp(z - 13) - np.exp(2 * (z - 13))),
     ),
+    "Dirichlet": (
+        lambda: ot.Dirichlet([2, 3, 4]),
+        lambda first, second: second,
+        0.9,
+        stats.beta(3, 6).sf(0.9),
+    ),
+    "core that is no copula": (
+        lambda: ot.JointDistribution([N] * 2, ot.Normal([0.5, 0.5], [0.05, 0.05])),
+        np.add,
+        0.53,
+        over_normal(lambda z: norm.sf(norm.cdf(0.53 - norm.ppf(0.5 + 0.05 * z.clip(-9, 9))), 0.5, 0.05)),
+    ),
+    "frequent atom among several variables": (
+        lambda: ot.Mixture([ot.Dirac([0.0, 0.0]), ot.Normal(2)], [0.9, 0.1]),
+        np.add,
+        5,
+        0.1 * norm.sf(5 / np.sqrt(2)),
+    ),
+    "rare atom among the usual values": (
+        lambda: ot.Mixture([ot.Dirac([0.0, 0.0]), ot.Normal(2)], [0.01, 0.99]),
+        np.add,
+        5,
+        0.99 * norm.sf(5 / np.sqrt(2)),
+    ),
     "narrow compound": (
         lambda: Compound(N, random_mean(N, 0.01)),
         alone,
@@ -97,7 +122,7 @@ def test_the_probability_is_that_of_the_users_law(name):
     assert_right(solve(event(inputs(), margin, threshold)), truth)
 
 
-@pytest.mark.skipif(OLDEST, reason="OpenTURNS itself takes minutes to build it")
+@pytest.mark.skipif(VERSION < (1, 28), reason="OpenTURNS itself takes a minute or more to build it")
 def test_correlated_normal_inputs_truncated_to_a_box():
     """Given their common factor, equicorrelated inputs are independent."""
 
@@ -144,6 +169,14 @@ def test_an_event_beyond_the_depth_of_an_input_is_untrusted_and_names_it():
     with pytest.warns(otprojis.DiagnosticWarning, match="law of snow is only known .* inside the model"):
         assert not solve(event(inputs, np.add, 7)).isTrusted()
     assert_right(solve(event(inputs, np.add, 3)), norm.sf(3 / np.sqrt(2)))
+
+
+@pytest.mark.parametrize("rare", [ot.Dirac([0.0, 6.0]), ot.Dirac([3.0, 3.0]), ot.Normal([3, 3], [0.001] * 2)])
+def test_a_rare_component_that_a_search_would_miss_is_not_trusted(rare):
+    """It holds two thirds of the probability, in a slab of the standard space that nothing leads to."""
+    inputs = ot.Mixture([rare, ot.Normal(2)], [1e-4, 1])
+    with pytest.warns(otprojis.DiagnosticWarning, match="law of X0.* is only known .* inside the model"):
+        assert not solve(event(inputs, np.add, 5.5)).isTrusted()
 
 
 def test_a_study_is_the_same_on_a_slower_machine(monkeypatch):

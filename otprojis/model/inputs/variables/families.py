@@ -12,11 +12,13 @@ from scipy import special
 
 from ....core.arrays import Array
 from .scores import HUGE, MAX_SCORE, Tails, between, by_tail, normal_tails, symmetric_tails, truncated_score
+from .search import bisect
 from .variable import Traits, Variable
 
 # SciPy cuts the gamma law's series short beyond, where Wilson and Hilferty's cube is right.
 _LARGE_SHAPE = 1e6
 _SAFE_COMPLEMENT = 1e-4  # a probability this large loses little in ``1 - p``
+_QUANTILE_ERROR = 1e-6  # relative, on the smaller tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +71,21 @@ class ClosedForm(Variable):
             return np.clip((x - self.location) / self.scale, -MAX_SCORE, MAX_SCORE)
 
 
+def beta_ppf(a: float, b: float, levels: Array) -> Array:
+    """The quantiles of a beta distribution. SciPy's can be far off, so each is checked against its CDF."""
+    values = special.betaincinv(a, b, levels)
+    errors = np.abs(special.betainc(a, b, values) - levels)
+    if (wrong := ~(errors <= _QUANTILE_ERROR * np.minimum(levels, 1 - levels))).any():
+        targets, ends = levels[wrong], np.zeros(wrong.sum())
+        values[wrong] = bisect(lambda x: special.betainc(a, b, x) < targets, ends, ends + 1)[1]
+    return values
+
+
 def beta_isf(a: float, b: float, tails: Array) -> Array:
     """The value of a beta law with these probabilities above it. SciPy 1.11 has no ``betainccinv``."""
     values, safe = np.empty_like(tails), tails > _SAFE_COMPLEMENT
-    values[safe] = special.betaincinv(a, b, 1 - tails[safe])
-    values[~safe] = 1 - special.betaincinv(b, a, tails[~safe])
+    values[safe] = beta_ppf(a, b, 1 - tails[safe])
+    values[~safe] = 1 - beta_ppf(b, a, tails[~safe])
     return values
 
 
@@ -108,7 +120,7 @@ def _unit_tails(y: Array) -> Tails:
 def _student(z: Array, nu: float) -> Array:
     # Older versions of SciPy's stdtrit lose the tails: nu / (nu + t^2) follows a beta law.
     tails = 2 * special.ndtr(-np.abs(z))
-    return np.sign(z) * np.sqrt(nu * beta_isf(0.5, nu / 2, tails) / special.betaincinv(nu / 2, 0.5, tails))
+    return np.sign(z) * np.sqrt(nu * beta_isf(0.5, nu / 2, tails) / beta_ppf(nu / 2, 0.5, tails))
 
 
 def _generalised_pareto(z: Array, xi: Array) -> Array:
@@ -152,8 +164,7 @@ def _gamma_tails(y: Array, k: Array, power: Array) -> Tails:
 
 
 def _beta(z: Array, a: float, b: float) -> Array:
-    values = by_tail(z, lambda p: special.betaincinv(a, b, p), lambda q: beta_isf(a, b, q))
-    return np.where(np.isnan(values), z > 0, values)  # SciPy may give up within rounding of a bound
+    return by_tail(z, lambda p: beta_ppf(a, b, p), lambda q: beta_isf(a, b, q))
 
 
 def _beta_tails(y: Array, a: Array, b: Array) -> Tails:
