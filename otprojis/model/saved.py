@@ -36,6 +36,13 @@ class SavedForm:
         classes = [node.get("class", "") for node in self._nodes.values()]
         return sum(name.startswith("Python") for name in classes) > len(self.python_models)
 
+    def holds(self, class_name: str) -> bool:
+        return any(node.get("class") == class_name for node in self._nodes.values())
+
+    def calls(self) -> int:
+        """The sum of the call counters of the functions that the object is built from."""
+        return sum(int(node.get("callsNumber_", 0)) for node in self._nodes.values())
+
     def digest(self) -> str:
         """A hash of all that sets the object's values, but for the content of `python_models`."""
 

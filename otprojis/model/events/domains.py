@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from .pipeline import PipelineBuilder, Source
 
 MAX_PARTS = 50_000  # a run holds each part's value at each point: 400 MB for 1,000 points of so many
 
+_PROBE_SCALES = np.logspace(-6, 18, 500)  # of the points at which a domain is compared with its copy
 _OPERATORS = {
     (False, False, True): ">",
     (False, True, True): ">=",
@@ -65,10 +67,7 @@ class DomainReader:
         if isinstance(inner, ot.Interval):
             return self._in_interval(vector, inner)
         if isinstance(inner, ot.LevelSet):
-            function = inner.getFunction()
-            composed = None if vector.function is None else ot.ComposedFunction(function, vector.function)
-            level = Vector(self.builder.apply(function, vector.source), composed)
-            return self.compare(level, 0, read_threshold(inner.getOperator(), inner.getLevel()))
+            return self._in_level_set(vector, inner)
         if isinstance(inner, ot.DomainComplement):
             return self.in_domain(vector, _operands(domain)[0]).opposite()
         if isinstance(inner, ot.DomainDifference):
@@ -91,6 +90,18 @@ class DomainReader:
         for index, threshold in bounds:
             sides[index].append(self.compare(vector, index, threshold))
         return Junction(size, tuple(Sides(len(parts), tuple(parts)) for parts in sides), vector.names())
+
+    def _in_level_set(self, vector: Vector, level_set: ot.LevelSet) -> Condition:
+        """With both of its bounds set, a level set holds only the points of that box."""
+        function, ends = level_set.getFunction(), (level_set.getLowerBound(), level_set.getUpperBound())
+        composed = None if vector.function is None else ot.ComposedFunction(function, vector.function)
+        level = Vector(self.builder.apply(function, vector.source), composed)
+        reached = self.compare(level, 0, read_threshold(level_set.getOperator(), level_set.getLevel()))
+        return (
+            all_of([reached, self._in_interval(vector, ot.Interval(*ends))])
+            if all(map(len, ends))
+            else reached
+        )
 
     def _in_interval(self, vector: Vector, box: ot.Interval) -> Condition:
         ends = np.column_stack([box.getLowerBound(), box.getUpperBound()])
@@ -115,7 +126,35 @@ def _operands(domain: ot.Domain) -> list[ot.Domain]:
         values = np.array([text.split(",") for text in lists], dtype=float)
         count += int(_binding(values[:2].T, values[2:].T).sum())
     check_part_count(count)
-    return SavedForm(domain).subdomains()
+    form = SavedForm(domain)
+    if form.holds("LevelSet") and not (form.python_models or form.holds_pickles):
+        _refuse_hidden_boxes(domain, form.subdomains())
+    return form.subdomains()
+
+
+def _refuse_hidden_boxes(domain: ot.Domain, operands: list[ot.Domain]) -> None:
+    """The operands of a domain can only be read from its saved form, which omits a level set's bounding box.
+
+    A level set does not call its function outside that box. So the domain has one if it makes fewer calls than
+    its copy. That cannot be tried on a Python model, whose calls are costly.
+    """
+    kind = type(implementation(domain))
+    copy = kind(operands) if kind in (ot.DomainUnion, ot.DomainIntersection) else kind(*operands)
+    points = np.random.default_rng(0).standard_normal((len(_PROBE_SCALES), domain.getDimension()))
+    points *= _PROBE_SCALES[:, None]
+    if _calls_to_test(domain, points) != _calls_to_test(ot.Domain(copy), points):
+        raise ValueError(
+            "A LevelSet inside another domain has a bounding box, which OpenTURNS gives no way to read. Leave "
+            "its bounds unset, and write it as DomainIntersection([levelSet, Interval(lower, upper)])."
+        )
+
+
+def _calls_to_test(domain: ot.Domain, points: Array) -> int:
+    before = SavedForm(domain).calls()
+    for point in points:
+        with suppress(RuntimeError, TypeError):  # a formula may not be defined there
+            domain.contains(ot.Point(point))
+    return SavedForm(domain).calls() - before
 
 
 def _binding(ends: Array, finite: Array) -> Mask:

@@ -8,6 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from modelling import draw, evaluator, spied
+from runs import assert_right, solve
+from scipy.stats import norm
 
 from otprojis.core.batch import Draw
 from otprojis.model.evaluator import Evaluator
@@ -35,11 +37,15 @@ def margins(event, points=None):
 
 BOX, OTHER_BOX = ot.Interval([-1 / 3, -1], [1, 0.5]), ot.Interval([0, 0], [2, 2])
 DISC = ot.LevelSet(ot.SymbolicFunction(["x", "y"], ["x^2 + y^2"]), ot.LessOrEqual(), 1.5)
+CUT_DISC = ot.LevelSet(DISC)
+CUT_DISC.setLowerBound([-0.5, -2])
+CUT_DISC.setUpperBound([2, 0.7])
 DOMAINS = {
     "box": BOX,
     "half-open box": ot.Interval([0, 0], [1, 1], [True, False], [False, True]),
     "whole plane": ot.Interval([0, 0], [1, 1], [False] * 2, [False] * 2),
     "level set": DISC,
+    "level set with a bounding box": CUT_DISC,
     "complement": ot.DomainComplement(DISC),
     "union": ot.DomainUnion([ot.DomainComplement(BOX), OTHER_BOX]),
     "intersection": ot.DomainIntersection([DISC, OTHER_BOX]),
@@ -57,6 +63,28 @@ def test_a_domain_event_holds_inside_its_domain(name):
         domain.contains(outputs)
     )
     assert list(margins(ot.DomainEvent(INPUTS, domain)) >= 0) == list(domain.contains(POINTS))
+
+
+@pytest.mark.parametrize(
+    "domain",
+    [
+        ot.DomainComplement(CUT_DISC),
+        ot.DomainUnion([BOX, CUT_DISC]),
+        ot.DomainIntersection([OTHER_BOX, CUT_DISC]),
+        ot.DomainComplement(ot.DomainDifference(OTHER_BOX, CUT_DISC)),
+    ],
+    ids=lambda domain: domain.getClassName(),
+)
+def test_a_bounding_box_that_cannot_be_read_is_refused(domain):
+    with pytest.raises(ValueError, match="bounding box.*DomainIntersection"):
+        LimitState.from_event(ot.DomainEvent(INPUTS, domain))
+
+
+def test_the_probability_of_a_level_set_is_that_within_its_bounding_box():
+    domain = ot.LevelSet(ot.SymbolicFunction(["x", "y"], ["x"]), ot.Greater(), 2.8)
+    domain.setLowerBound([-9, 1.75])
+    domain.setUpperBound([9, 9])
+    assert_right(solve(ot.DomainEvent(INPUTS, domain)), norm.sf(2.8) * norm.sf(1.75))
 
 
 @pytest.mark.parametrize("name", ["box", "level set", "complement", "union", "intersection", "difference"])
