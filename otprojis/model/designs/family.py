@@ -11,6 +11,7 @@ import openturns as ot
 from ...core.arrays import Array
 from ..errors import describe_point
 from ..events.vectors import is_random_vector
+from ..inputs.classes import REFUSALS
 from ..inputs.transform import InputTransform
 from ..limit_state import LimitState
 
@@ -68,11 +69,9 @@ class Family:
 
     def _transform(self, law: ot.Distribution) -> InputTransform:
         """Mapping a law can take seconds, and it seldom depends on the design."""
-        # The text has few digits, and neither it nor the comparison sees into Python objects.
-        if (known := self._transforms.get(text := repr(law))) is not None and "Python" not in text:
-            with suppress(RuntimeError):  # some classes cannot be compared
-                if law == known.distribution:
-                    return known
+        known = self._transforms.get(text := repr(law))
+        if known is not None and "Python" not in text and _is_law_of(known, law):  # no test sees into Python
+            return known
         return InputTransform(law)
 
     def _events(self, unit: Array) -> list[ot.RandomVector]:
@@ -105,6 +104,16 @@ class Family:
                     f"{self.bounds.describe(self._middle)}, and {value} for {self.bounds.describe(unit)}."
                 )
         return states
+
+
+def _is_law_of(transform: InputTransform, law: ot.Distribution) -> bool:
+    """The densities are compared too, since the text and the `==` of some classes overlook a parameter."""
+    points = transform.to_physical(np.outer([-0.7, 1.3], np.ones(transform.dimension)))
+    with suppress(*REFUSALS):  # some classes cannot be compared
+        if law == transform.distribution:
+            ours, theirs = (np.array(each.computeLogPDF(points)) for each in (law, transform.distribution))
+            return bool((ours == theirs).all() and ours.max() > ot.SpecFunc.LowestScalar)
+    return False
 
 
 def _shape(states: list[LimitState]) -> dict[str, int]:
