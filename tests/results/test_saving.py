@@ -152,6 +152,15 @@ def test_other_files_are_refused_with_the_reason(saved, tmp_path):
         otprojis.load(saved).save(tmp_path / "missing" / "result")
 
 
+@pytest.mark.parametrize("name", ["estimate", "variance"])
+@pytest.mark.parametrize("value", [np.nan, -1.0])
+def test_a_file_with_an_impossible_number_is_refused(saved, tmp_path, name, value):
+    with np.load(saved) as arrays:
+        np.savez(tmp_path / "impossible.npz", **{**arrays, name: value})
+    with pytest.raises(ValueError, match="impossible.npz is damaged"):
+        otprojis.load(tmp_path / "impossible.npz")
+
+
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(share=st.floats(0, 0.999))
 def test_a_file_cut_short_is_refused(saved, share):
