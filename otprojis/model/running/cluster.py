@@ -1,6 +1,7 @@
 """Running chunks on a Dask cluster."""
 
 import logging
+import math
 import time
 import uuid
 from contextlib import ExitStack, suppress
@@ -52,6 +53,11 @@ class _NoRetries:
             self._scheduler.tasks[key].suspicious = self._scheduler.allowed_failures
 
 
+def _no_workers_timeout(dask_scheduler: Any) -> float | None:
+    """The seconds after which the scheduler fails a task that no worker can run, if it is set to."""
+    return getattr(dask_scheduler, "no_workers_timeout", None)
+
+
 def _work(token: str, job: str, rows: Array, halt: bool) -> Chunk | None:
     return work(token, _payloads.get(token), job, rows, halt)
 
@@ -66,7 +72,8 @@ class Cluster(Workers):
         self._client, self._executor, self._token = client, executor, f"otprojis-{uuid.uuid4().hex}"
         self._placeholders: list[Any] = []
         self._threads: list[int] = []  # of each worker
-        self._next_count = self._next_announcement = 0.0
+        self._next_count = self._next_announcement = self._next_renewal = 0.0
+        self._placeholder_seconds = (client.run_on_scheduler(_no_workers_timeout) or math.inf) / 2
         self._warning_time = time.monotonic() + _QUIET_SECONDS
         installer = type("InstallModel", (_InstallModel, WorkerPlugin), {})(self._token, pack(jobs))
         client.register_plugin(installer, name=self._token)
@@ -102,10 +109,13 @@ class Cluster(Workers):
         They need a resource that no worker has, so they never run, and Dask expects them to last as long as
         the chunks, whose name they share. The chunks themselves could not be taken back at a stop.
         """
+        if (now := time.monotonic()) >= self._next_renewal:  # or the scheduler would log each as failed
+            self._placeholders.clear()
+            self._next_announcement, self._next_renewal = now, now + self._placeholder_seconds
         del self._placeholders[chunks:]
         missing = min(chunks, _MOST_PLACEHOLDERS) - len(self._placeholders)
-        if missing and time.monotonic() >= self._next_announcement:
-            self._next_announcement = time.monotonic() + _POLL_SECONDS
+        if missing and now >= self._next_announcement:
+            self._next_announcement = now + _POLL_SECONDS
             keys = [self._key() for _ in range(missing)]
             self._placeholders += self._client.map(int, range(missing), key=keys, resources={self._token: 1})
 

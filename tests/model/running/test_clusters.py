@@ -66,6 +66,14 @@ def test_an_elastic_cluster_grows_with_the_batch_and_is_left_empty(tmp_path):
             time.sleep(0.01)
 
 
+def test_waiting_chunks_do_not_run_into_the_schedulers_timeout(tmp_path):
+    with local_cluster(1, config={"distributed.scheduler.no-workers-timeout": "1500ms"}) as client:
+        with evaluator(logged(tmp_path / "log", 0.1), executor=client) as model:
+            assert not model.evaluate(draw(30)).crashed.any()
+        actions = [event.get("action") for _, event in client.get_events("scheduler")]
+    assert "no-workers-timeout-exceeded" not in actions
+
+
 def test_a_cluster_without_workers_says_so_and_waits(tmp_path, caplog, monkeypatch):
     monkeypatch.setattr("otprojis.model.running.cluster._QUIET_SECONDS", 0.0)
     with local_cluster(0) as client:
