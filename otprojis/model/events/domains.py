@@ -135,8 +135,8 @@ def _operands(domain: ot.Domain) -> list[ot.Domain]:
 def _refuse_hidden_boxes(domain: ot.Domain, operands: list[ot.Domain]) -> None:
     """The operands of a domain can only be read from its saved form, which omits a level set's bounding box.
 
-    A level set does not call its function outside that box. So the domain has one if it makes fewer calls than
-    its copy. That cannot be tried on a Python model, whose calls are costly.
+    A level set does not call its function outside that box. So the domain has one if it makes fewer calls
+    than its copy. That cannot be tried on a Python model, whose calls are costly.
     """
     kind = type(implementation(domain))
     copy = kind(operands) if kind in (ot.DomainUnion, ot.DomainIntersection) else kind(*operands)
@@ -144,8 +144,8 @@ def _refuse_hidden_boxes(domain: ot.Domain, operands: list[ot.Domain]) -> None:
     points *= _PROBE_SCALES[:, None]
     if _calls_to_test(domain, points) != _calls_to_test(ot.Domain(copy), points):
         raise ValueError(
-            "A LevelSet inside another domain has a bounding box, which OpenTURNS gives no way to read. Leave "
-            "its bounds unset, and write it as DomainIntersection([levelSet, Interval(lower, upper)])."
+            "A LevelSet inside another domain has a bounding box, which OpenTURNS gives no way to read. "
+            "Leave its bounds unset, and write it as DomainIntersection([levelSet, Interval(lower, upper)])."
         )
 
 
