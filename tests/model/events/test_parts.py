@@ -294,7 +294,7 @@ def test_the_tail_curve_of_parts_with_unequal_spreads():
         assert result.computeProbability(threshold) == pytest.approx(exact, rel=0.3)
 
 
-def test_no_part_among_many_is_bent_by_chance():
+def test_no_part_among_many_is_transformed_by_chance():
     """A bend brings its part nearer to failure, and so hides all the others."""
     model = ot.PythonFunction(3000, 3000, func_sample=np.array)
     parts = LimitState.from_event(ExceedanceEvent(output(model), ot.Greater(), 6.0)).comparisons
