@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from ..acquisition.screening import hidden_probability, state_visits, tail_moves
 from ..arrays import Array, Indices, Mask, Rng, squared_norms
@@ -142,7 +143,7 @@ def _owners(state: State) -> Indices:
     )
 
 
-def _read(state: State, outlier: Outlier, owner: int, batch: Batch) -> tuple[Array, Array]:
+def _read(state: State, outlier: Outlier, owner: int, batch: Batch) -> Array:
     """On the scale of the outlier's piece. Unless it is a failed run itself, those tell nothing."""
     piece = state.classifier.all[owner] if isinstance(state.classifier, Piecewise) else state.classifier
     assert piece is not None
@@ -151,7 +152,8 @@ def _read(state: State, outlier: Outlier, owner: int, batch: Batch) -> tuple[Arr
         compressed(each[:, outlier.column]) for each in piece.scaled(batch.draw.points, batch.margins, parts)
     )
     real = np.where(batch.crashed & np.isfinite(state.history.margins).all(), predicted, real)
-    return real, real - predicted
+    own = parts[:, outlier.column] if piece.surrogate.by_part else batch.margins
+    return np.array([real, real - predicted, own])
 
 
 def _explained(state: State, rows: list[int], batches: list[Batch]) -> State:
@@ -194,6 +196,8 @@ def _with_regime(state: State, boundary: Boundary, owner: int, rng: Rng) -> Call
         )
         gate = HalfSpace.fit(*traced, boundary.inputs)
         normal = gate.normal(state.dimension)
+        if special.ndtr(-boundary.point @ normal) < hidden_probability(state.estimate):
+            return None
         for known in regimes:
             if (
                 isinstance(known.gate, HalfSpace)

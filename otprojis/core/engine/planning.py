@@ -47,7 +47,8 @@ def may_lead(state: State) -> bool:
         return False
     if state.problem.remaining() < _LEVELS_COST and not classifier.uninformative:
         return True  # there is no other way
-    if classifier.accurate and classifier.noise < _LEADING_NOISE and state.levels.margins:
+    led = state.plan or state.search.mode_points or state.regimes  # then a small setback does not count
+    if classifier.accurate and classifier.noise < _LEADING_NOISE * (4 if led else 1) and state.levels.margins:
         return True
     whole = classifier.directions is None or classifier.surrogate.by_part
     trusted = (

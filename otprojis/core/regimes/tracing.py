@@ -28,8 +28,10 @@ _SCAN = 12  # points along an input that changes the output smoothly
 _COMMON = 0.35  # the probability of an interval that is the input's ordinary effect
 _SHARE = 0.7  # of a smooth residual, that one input must give alone
 
-# The real scaled margins of one output, and their residuals.
-Reading = Callable[[Batch], tuple[Array, Array]]
+_SUDDEN = 4.0  # times the usual change between neighbours, that a jump has in the output's own unit
+
+# Rows for one output: its real scaled margins, their residuals, and its margins in its own unit.
+Reading = Callable[[Batch], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +60,14 @@ class Tracer:
         if found := (yield from self._by_states(point)):
             return found
         start = np.where(self._stepped, point, self._reference)
-        residuals = (yield from self._evaluate(ends := np.array([start, point])))[1]
-        if (pair := (yield from self._jump(ends, residuals))) is not None:
+        readings = yield from self._evaluate(ends := np.array([start, point]))
+        if (pair := (yield from self._jump(ends, readings))) is not None:
             return (yield from self._by_jump(pair))
-        if residuals[1] - residuals[0] > TOLERANCE:
+        if (residuals := readings[1])[1] - residuals[0] > TOLERANCE:
             return (yield from self._by_one_input(start, point, residuals))
         return None
 
-    def _evaluate(self, points: Array, train: bool = False) -> Calls[tuple[Array, Array]]:
+    def _evaluate(self, points: Array, train: bool = False) -> Calls[Array]:
         batch = yield Draw("probe", points)
         self.batches += [batch] * train
         return self._read(batch)
@@ -84,7 +86,7 @@ class Tracer:
             return moved
 
         places = self._reference, self._rng.standard_normal(self._dimension)
-        values, residuals = yield from self._evaluate(np.vstack([having(x, unusual) for x in places]), True)
+        residuals = (yield from self._evaluate(np.vstack([having(x, unusual) for x in places]), True))[1]
         best = np.abs(residuals).argmax()
         if abs(residual := residuals[best]) < TOLERANCE:
             return None
@@ -103,17 +105,22 @@ class Tracer:
             box &= each.box(states[each], self._dimension)
         return Boundary(having(places[best], kept)[0], box)
 
-    def _jump(self, ends: Array, residuals: Array) -> Calls[Array | None]:
+    def _jump(self, ends: Array, readings: Array) -> Calls[Array | None]:
         """Two close points of the segment with a jump between them; None if it has none."""
         least = 0.8 * TOLERANCE
         for section in range(_SECTIONS):
             inner = ends[0] + _QUARTERS * (ends[1] - ends[0])
-            found = (yield from self._evaluate(inner, section == 0))[1]
-            points, residuals = np.vstack([ends[0], inner, ends[1]]), np.r_[residuals[0], found, residuals[1]]
-            excesses = np.abs((rises := np.diff(residuals)) - np.median(rises))
+            points = np.vstack([ends[0], inner, ends[1]])
+            found = yield from self._evaluate(inner, section == 0)
+            readings = np.column_stack([readings[:, 0], found, readings[:, 1]])
+            rises, changes = np.diff(np.nan_to_num(readings[1:], posinf=1e300, neginf=-1e300))
+            excesses = np.abs(rises - np.median(rises))
             if excesses[place := excesses.argmax()] < least:
                 return None
-            ends, residuals = points[place : place + 2], residuals[place : place + 2]
+            # Noise, or a pole of the surrogate's scale, can pass for a jump on that scale alone.
+            if section > 1 and abs(changes[place]) <= _SUDDEN * np.median(np.abs(np.delete(changes, place))):
+                return None
+            ends, readings = points[place : place + 2], readings[:, place : place + 2]
             least = max(least, _KEPT * min(excesses[place], 4 * TOLERANCE * (section + 1)))
         return ends
 
@@ -177,7 +184,7 @@ class Tracer:
         """The rarer side of a face, as far as a second jump; and a point inside."""
         side, ends = np.sign(centre[column]), np.tile(centre, (2, 1))
         ends[:, column] = centre[column] + side * 2 * _GAP, side * max(_REACH, abs(centre[column]) + 1)
-        pair = yield from self._jump(ends, (yield from self._evaluate(ends, True))[1])
+        pair = yield from self._jump(ends, (yield from self._evaluate(ends, True)))
         bounds = centre[column], side * np.inf if pair is None else pair[:, column].mean()
         return Box.along(column, min(bounds), max(bounds), self._dimension), ends[0]
 
