@@ -20,6 +20,14 @@ def squared_norms(points: Array) -> Array:
     return np.einsum("...j,...j->...", points, points)
 
 
+def distances_between(x: Array, y: Array, offset: float = 0.0) -> Array:
+    """``sqrt(|x_i - y_j|^2 + offset)``, shape (len(x), len(y)), by one matrix product."""
+    squares = x @ (-2 * y.T)
+    squares += squared_norms(x)[:, None]
+    squares += squared_norms(y) + offset
+    return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
+
+
 def rounded(values: Array, threshold: Array | float) -> Array:
     """The values to `_KEPT_BITS` of their size or of their distance to the threshold, whichever is finer."""
     with np.errstate(all="ignore"):

@@ -30,8 +30,8 @@ class History:
     points: Array  # (n, d)
     margins: Array  # (n,)
     outputs: Array  # (n,)
-    parts: Array  # (n, p), the margins of the parts; p is 0 if the event has one
-    counts: Array  # (n,), how many draws each point stands for: 0 for a move that a chain refused
+    parts: Array  # (n, p), the margins of the components; p is 0 if the event has one
+    counts: Array  # (n,), how many draws each point stands for: 0 for a move that a chain rejected
     independent: Mask  # (n,), drawn from a law, and so not near an earlier point
     laws: tuple[tuple[int, Law], ...]  # each with its number of draws
     log_law_ratio: Array  # (n,), log sum_b(n_b q_b / f) over `laws`
@@ -64,7 +64,7 @@ class History:
         return replace(grown, laws=(*self.laws, (size, draw.law)), log_law_ratio=log_ratio)._balanced()
 
     def extend_by_chains(self, moves: Batch, visits: Array, level: float) -> "History":
-        """Add the moves that chains tried above `level`; `visits` counts their stays at all points."""
+        """Add the moves that chains tried above `level`; `visits` counts their states at each point."""
         grown = self._append(moves, np.zeros(len(moves.margins)))
         return replace(
             grown,
@@ -102,7 +102,7 @@ class History:
         return curve.levels, log_totals, np.exp(2 * log_totals - log_squares)
 
     def highest_level(self, effective_size: float) -> float:
-        """The highest level, at most 0, that points worth `effective_size` reach; else the lowest margin."""
+        """The highest level, at most 0, reached with this effective sample size; else the lowest margin."""
         margins, _, sizes = self.survival
         supported = margins[sizes >= effective_size - 1e-6]
         return min(0.0, float(supported[-1] if len(supported) else margins[0]))

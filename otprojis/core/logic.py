@@ -1,4 +1,4 @@
-"""How the parts of an event make the event: "or", "and" and "k out of n", nested to any depth."""
+"""The logic of a system: "or", "and" and "k out of n" gates on its components, nested to any depth."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from .arrays import Array, Indices
 
 @dataclass(frozen=True, eq=False)
 class Logic:
-    """Occurs when at least `least` of its direct parts and its members do."""
+    """Occurs when at least `least` of its own components and its subsystems, the `members`, do."""
 
     parts: Indices  # columns of the margins
     members: tuple["Logic", ...]
@@ -20,7 +20,7 @@ class Logic:
 
     @classmethod
     def of(cls, terms: Sequence["int | Logic"], least: int) -> "Logic":
-        """From columns and members, with unions in a union and intersections in an intersection opened."""
+        """From columns and subsystems. Nested unions are flattened, and so are nested intersections."""
         if least == len(terms) == 1 and isinstance(terms[0], Logic):
             return terms[0]
         parts: list[int] = []
@@ -42,11 +42,11 @@ class Logic:
 
     @cached_property
     def is_union(self) -> bool:
-        """Whether any one part is enough."""
+        """Whether any one component is enough."""
         return self.least == 1 and all(member.is_union for member in self.members)
 
     def combine(self, margins: Array) -> Array:
-        """The event's margins, shape (n,), from its parts', shape (n, p): the `least`-th largest."""
+        """The event's margins, shape (n,), from its components', shape (n, p): the `least`-th largest."""
         if self.members:
             return self._circuit(margins)[:, 0]
         whole = self._is_in_order and self.size == margins.shape[1]
@@ -62,15 +62,15 @@ class Logic:
 
 
 class Circuit:
-    """Combines margins by many logics at once: those of one depth and shape take one array operation."""
+    """Evaluates many fault trees at once: the gates of one height and shape take one array operation."""
 
     def __init__(self, logics: Sequence[Logic]) -> None:
-        # A table holds the parts, then the nested logics from the right: the k-th of those is column -k.
+        # A table holds the components, then the gates from the right: the k-th gate is column -k.
         self._count = 0
         gates: dict[tuple[int, int, int], list[list[int]]] = defaultdict(list)
 
         def place(logic: Logic) -> tuple[int, int]:
-            """Its column, and its height above the parts."""
+            """Its column, and its height above the components."""
             placed = [place(member) for member in logic.members]
             height = 1 + max((height for _, height in placed), default=0)
             self._count += 1
@@ -96,7 +96,7 @@ def combined(logic: Logic | None, margins: Array) -> Array:
 
 
 def _largest(values: Array, rank: int) -> Array:
-    """The `rank`-th largest along axis 1. None of nothing always occurs, and one of nothing never."""
+    """The `rank`-th largest along axis 1. An empty intersection always occurs, an empty union never."""
     size = values.shape[1]
     if rank == size:
         return values.min(axis=1, initial=np.inf)

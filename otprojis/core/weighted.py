@@ -21,7 +21,7 @@ class Weighted:
     log_weights: Array  # (m,)
     groups: Indices  # (m,)
     group_count: int
-    inflation: float = 1.0  # above 1 for points that a surrogate gave, which share its error
+    inflation: float = 1.0  # above 1 for points simulated on a surrogate, which share its error
 
     @classmethod
     def independent(cls, values: np.ndarray, log_weights: Array) -> "Weighted":
@@ -60,6 +60,5 @@ def group_weights(points: Weighted, weights: Array) -> csr_array:
 def total_and_variance(group_sums: Array, points: Weighted) -> tuple[Array, Array]:
     """The total of the sums over the groups of `points`, shape (groups, ...), and its variance."""
     total = group_sums.sum(axis=0)
-    return total, np.maximum(
-        points.inflation * (group_sums**2).sum(axis=0) - total**2 / points.group_count, 0
-    )
+    variance = points.inflation * (group_sums**2).sum(axis=0) - total**2 / points.group_count
+    return total, np.maximum(variance, 0)

@@ -28,12 +28,14 @@ def effective_size(log_weights: Array) -> float:
 
 def resample(weights: Array, size: int, rng: Rng) -> Indices:
     """Systematic resampling: each index appears `size` times its share of the weights, on average."""
-    edges = np.cumsum(weights)
-    return np.searchsorted(edges, (np.arange(size) + rng.random()) * (edges[-1] / size), side="right")
+    cumulative = np.cumsum(weights)
+    return np.searchsorted(
+        cumulative, (np.arange(size) + rng.random()) * (cumulative[-1] / size), side="right"
+    )
 
 
 def tempered(log_weights: Array, log_factors: Array, size: float) -> Array:
-    """`log_weights` plus the largest part of `log_factors` that leaves an effective size of `size`."""
+    """`log_weights` plus the largest fraction of `log_factors` that leaves an effective size of `size`."""
     low, high = 1e-9, 1.0
     if effective_size(log_weights + log_factors) >= size:
         return log_weights + log_factors
@@ -53,7 +55,7 @@ def thinned(weights: Array, size: int, rng: Rng) -> tuple[Indices, Array]:
 
 
 def inclusion_chances(log_weights: Array, size: int) -> Array:
-    """Chances that add up to `size`, in proportion to the weights but for those that would pass 1."""
+    """Inclusion probabilities that add up to `size`, in proportion to the weights but capped at 1."""
     weights = np.maximum(normalised(log_weights), 1e-200)
     falling = np.sort(weights)[::-1]
     factors = (size - np.arange(size)) / np.cumsum(falling[::-1])[::-1][:size]

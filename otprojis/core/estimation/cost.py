@@ -1,4 +1,4 @@
-"""What an estimate costs: the calls that an error takes, and the error that calls buy."""
+"""What an estimate costs: the calls needed for an error, and the error after so many calls."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from ..weights import log_sum, normalised
 NOMINAL_ERROR = 0.05  # at which ways of estimating are compared
 # n trials that all agree do not prove that the next would: 19 times in 20, under 3 / n disagree.
 RULE_OF_THREE = 3 / 1.96
-# Without a surrogate nothing foresees a heavy weight. So many trials meet one that affects 1% of the draws.
+# Without a surrogate no large weight is predicted. So many trials find one that 1% of the draws have.
 BLIND_TRIALS = 300
 _CALLS = np.geomspace(20, 1e7, 130)
 _HEAVY_SHARE = 0.1  # a region whose draws would each carry more of the estimate is as good as never drawn
@@ -23,7 +23,7 @@ class Cost:
 
     variance: float = 0.0
     unseen: float = 0.0
-    least: int = BLIND_TRIALS  # before which no error is accurate
+    least: int = BLIND_TRIALS  # trials, before which the estimated error is not reliable
 
     def calls(self, error: float = NOMINAL_ERROR) -> float:
         calls = (self.variance + np.hypot(self.variance, 2 * error * self.unseen)) / (2 * error**2)
@@ -36,7 +36,7 @@ class Cost:
 def observed_variance(log_shares: Array, log_terms: Array) -> float:
     """Of one trial, judged from evaluated points; infinite if too much is out of the sampler's reach.
 
-    `log_shares` are the parts of those points in the integral, `log_terms` what each would add to a trial.
+    `log_shares` are those points' shares of the integral, `log_terms` what each would add to a trial.
     """
     if len(log_shares) == 0:
         return np.inf

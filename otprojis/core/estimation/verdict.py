@@ -67,7 +67,7 @@ def tail_shape(terms: Array) -> float:
 
 
 def contradicting_estimate(estimator: Estimator, history: History) -> float | None:
-    """The adaptation's own estimate, if it is too far above the estimator's for chance.
+    """The adaptation's own estimate, if it is significantly above the estimator's.
 
     One far below says nothing: laws fitted to points make those very points weigh too little.
     """

@@ -1,4 +1,4 @@
-"""Mixtures of round normal laws, for failures that spread over too many directions for a fitted shape."""
+"""Mixtures of isotropic normal laws, for failure points in too many directions to fit covariances."""
 
 import numpy as np
 from scipy.cluster import vq
@@ -11,7 +11,7 @@ _POINTS_PER_CENTRE = 8
 _CENTRES_PER_INPUT = (0, 1.5, 10)  # that are tried, beside a single one
 _MOST_CENTRES = 150
 _PASSES = 5  # of k-means
-_NEGLIGIBLE = 1e-9  # a mass
+_NEGLIGIBLE = 1e-9  # the mass of a component that is dropped
 
 
 def around(centres: Array, log_masses: Array, deviation: float = 1.0) -> SubspaceMixture:
@@ -20,14 +20,10 @@ def around(centres: Array, log_masses: Array, deviation: float = 1.0) -> Subspac
     centres, masses = centres[masses > _NEGLIGIBLE], masses[masses > _NEGLIGIBLE]
     _, lengths, directions = np.linalg.svd(np.sqrt(masses)[:, None] * centres, full_matrices=False)
     directions = directions[lengths >= 1e-6 * lengths[0]]
-    if (rank := len(directions)) == centres.shape[1]:
-        return SubspaceMixture(
-            directions, np.log(masses), centres @ directions.T, deviation * np.eye(rank)[None]
-        )
-    # Across the span, the same deviation moves the normal score of the distance.
-    across = (deviation - 1) * np.sqrt(2 * (centres.shape[1] - rank))
-    means = np.column_stack([centres @ directions.T, np.full(len(centres), across)])
-    return SubspaceMixture(directions, np.log(masses), means, deviation * np.eye(rank + 1)[None])
+    means, left = centres @ directions.T, centres.shape[1] - len(directions)
+    if left:  # across the span, the same deviation moves the normal score of the distance
+        means = np.column_stack([means, np.full(len(means), (deviation - 1) * np.sqrt(2 * left))])
+    return SubspaceMixture(directions, np.log(masses), means, deviation * np.eye(means.shape[1])[None])
 
 
 def clustered(points: Array, rng: Rng) -> SubspaceMixture:
@@ -57,5 +53,5 @@ def centres(points: Array, count: int, rng: Rng) -> Array:
 
 def _k_means(points: Array, count: int, rng: Rng) -> SubspaceMixture:
     labels = vq.vq(points, means := centres(points, count, rng))[0]
-    deviation = max(float((points - means[labels]).std()), 1.0)  # a narrower law has wild weights
+    deviation = max(float((points - means[labels]).std()), 1.0)  # a narrower law has heavy-tailed weights
     return around(means, np.log(np.bincount(labels, minlength=len(means)) + 1e-300), deviation)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import spatial
 
 from ..arrays import Array, Rng, squared_norms
-from ..weights import log_sum
+from ..weights import log_sum, normalised
 from .reduction import lift, reduce
 
 
@@ -25,7 +25,7 @@ class Mixture:
         return cls(np.full(count, -np.log(count)), points, np.tile(np.eye(dimension), (count, 1, 1)))
 
     def sample(self, size: int, rng: Rng) -> Array:
-        component = rng.choice(len(self.means), size, p=np.exp(self.log_masses - log_sum(self.log_masses)))
+        component = rng.choice(len(self.means), size, p=normalised(self.log_masses))
         points = rng.standard_normal((size, self.means.shape[1]))
         if len(self.factors) == 1:
             return self.means[component] + points @ self.factors[0].T
@@ -47,21 +47,15 @@ class Mixture:
         inverses = np.linalg.inv(self.factors)
         constants = self.log_masses - np.linalg.slogdet(self.factors)[1]
         if len(self.factors) < len(self.means):
-            squares = spatial.distance.cdist(
-                self.means @ inverses[0].T, points @ inverses[0].T, "sqeuclidean"
-            )
-            return constants[:, None] - squares / 2
+            means, whitened = self.means @ inverses[0].T, points @ inverses[0].T
+            return constants[:, None] - spatial.distance.cdist(means, whitened, "sqeuclidean") / 2
         whitened = inverses @ points.T - inverses @ self.means[:, :, None]
         return constants[:, None] - np.einsum("cmn,cmn->cn", whitened, whitened) / 2
 
     def log_ratio(self, points: Array) -> Array:
         """The log density, less that of the standard normal law."""
-        return np.concatenate(
-            [
-                log_sum(self.log_parts(chunk)) + squared_norms(chunk) / 2
-                for chunk in np.array_split(points, len(points) // 2000 + 1)  # each fits the cache
-            ]
-        )
+        chunks = np.array_split(points, len(points) // 2000 + 1)  # each fits the cache
+        return np.concatenate([log_sum(self.log_parts(chunk)) + squared_norms(chunk) / 2 for chunk in chunks])
 
 
 @dataclass(frozen=True, eq=False)

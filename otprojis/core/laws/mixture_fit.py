@@ -11,7 +11,7 @@ _POINTS_PER_COORDINATE = 4  # effective points that each component needs, for ea
 _BLOCKS = 60  # of consecutive points, every third of which is held out
 _PASSES = 7  # of expectation-maximisation; a proposal gains nothing from full convergence
 _FLATTENING = 0.75  # the power on the masses: a small mode costs little to oversample and much to miss
-_WIDE_SHARE = 0.3  # of the mass, given to the twins that bound the weights
+_WIDE_SHARE = 0.3  # of the mass, given to the defensive components that bound the weights
 _INFLATION = 1.15  # of the fitted covariances: too narrow costs more than too wide
 
 
@@ -21,12 +21,8 @@ def fit_mixture(points: Array, weights: Array, rng: Rng, most: int | None = None
     Components are not modes: several may share one, and follow its curvature.
     """
     weights = weights / weights.sum()
-    return _improved(
-        _scatter(points, weights, most or max(_COMPONENTS, 2 * points.shape[1]), rng),
-        points,
-        weights,
-        _PASSES,
-    )
+    start = _initial_mixture(points, weights, most or max(_COMPONENTS, 2 * points.shape[1]), rng)
+    return _improved(start, points, weights, _PASSES)
 
 
 def best_mixture(points: Array, weights: Array, log_values: Array, rng: Rng) -> Mixture:
@@ -44,7 +40,7 @@ def best_mixture(points: Array, weights: Array, log_values: Array, rng: Rng) -> 
 
 
 def widen(mixture: Mixture) -> Mixture:
-    """Give each component a twin with no variance below 1, so that the weights have a finite variance."""
+    """A defensive mixture: each component gets a copy with no variance below 1, to steady the weights."""
     axes, spreads, _ = np.linalg.svd(mixture.factors)
     spreads = spreads[:, None, :] * np.sqrt(_INFLATION)
     log_masses = _FLATTENING * mixture.log_masses
@@ -59,23 +55,23 @@ def widen(mixture: Mixture) -> Mixture:
 def _improved(mixture: Mixture, points: Array, weights: Array, passes: int) -> Mixture:
     for _ in range(passes if len(mixture.means) > 1 else 1):
         log_parts = mixture.log_parts(points)
-        mixture = _maximise(points, np.exp(log_parts - log_sum(log_parts)) * weights, weights)
+        mixture = _maximisation_step(points, np.exp(log_parts - log_sum(log_parts)) * weights, weights)
     return mixture
 
 
-def _scatter(points: Array, weights: Array, most: int, rng: Rng) -> Mixture:
-    """Unit components on points chosen far from each other, as k-means++ does, but more so."""
+def _initial_mixture(points: Array, weights: Array, most: int, rng: Rng) -> Mixture:
+    """Unit components on points chosen as by k-means++, with the fourth power of the distances."""
     dimension = points.shape[1]
     count = int(np.clip(1 / (weights @ weights) / (_POINTS_PER_COORDINATE * dimension), 1, most))
     means, distances = [], np.full(len(points), 1e6)
     for _ in range(count):
-        chances = weights * (distances**2 + 1e-12)
-        means.append(points[rng.choice(len(points), p=chances / chances.sum())])
+        probabilities = weights * (distances**2 + 1e-12)
+        means.append(points[rng.choice(len(points), p=probabilities / probabilities.sum())])
         distances = np.minimum(distances, ((points - means[-1]) ** 2).sum(axis=1))
     return Mixture.around(np.array(means))
 
 
-def _maximise(points: Array, shares: Array, weights: Array) -> Mixture:
+def _maximisation_step(points: Array, shares: Array, weights: Array) -> Mixture:
     """Components from each point's weighted share in each, shape (c, n)."""
     dimension = points.shape[1]
     masses = shares.sum(axis=1)
@@ -83,7 +79,7 @@ def _maximise(points: Array, shares: Array, weights: Array) -> Mixture:
     masses, shares = masses[kept], shares[kept] / masses[kept, None]
     means = shares @ points
     covariances = (shares[:, None, :] * points.T) @ points - means[:, :, None] * means[:, None, :]
-    # A component with few points borrows the shape of the others, and a lone point the input law's.
+    # Each covariance is shrunk towards the common one, and that towards the identity.
     sizes = (masses / (shares @ weights))[:, None, None]
     total = 1 / (weights @ weights)
     fading = np.exp(-total / (10 * dimension)) + 1e-11  # so that many points can show a very thin region

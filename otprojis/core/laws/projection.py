@@ -17,7 +17,9 @@ Fit = Callable[[Array, Array], Law]
 
 # A variance this far below the points' mean square is the rounding error of an exact zero.
 NULL_VARIANCE = 1e-14
-_NOISE_MARGIN = 1.2  # a finite, unevenly weighted sample overshoots the band by about this much
+_NOISE_MARGIN = (
+    1.2  # a finite, unevenly weighted sample overshoots the Marchenko-Pastur band by about this much
+)
 _WIDENING = 3.0  # enough for the next points to show the tails that a fit has missed
 
 

@@ -30,9 +30,8 @@ class RadialLaw:
         scatter = weights @ (squares - spread) ** 2
         if not scatter > (1e-8 * spread) ** 2:
             raise DegenerateSample("the points that carry weight all lie at one distance from the origin")
-        resultant = (
-            np.divide(weights, np.sqrt(squares), out=np.zeros(len(points)), where=squares > 0) @ points
-        )
+        factors = np.divide(weights, np.sqrt(squares), out=np.zeros(len(points)), where=squares > 0)
+        resultant = factors @ points
         length = np.linalg.norm(resultant)
         capped = min(float(length), MAX_RESULTANT)
         direction = resultant / length if length > 0 else np.eye(1, dimension)[0]
@@ -64,8 +63,8 @@ class RadialLaw:
         while missing := size - len(cosines):
             z = rng.beta(freedom / 2, freedom / 2, missing)
             proposed = (1 - (1 + b) * z) / (1 - (1 - b) * z)
-            log_chances = kappa * (proposed - mode) + freedom * np.log((1 - mode * proposed) / (1 - mode**2))
-            cosines = np.append(cosines, proposed[log_chances >= -rng.standard_exponential(missing)])
+            log_ratios = kappa * (proposed - mode) + freedom * np.log((1 - mode * proposed) / (1 - mode**2))
+            cosines = np.append(cosines, proposed[log_ratios >= -rng.standard_exponential(missing)])
         return np.clip(cosines, -1, 1)
 
     def log_ratio(self, points: Array) -> Array:
@@ -74,9 +73,8 @@ class RadialLaw:
         half, rate = self.dimension / 2, self.shape / self.spread
         squares = squared_norms(points)
         constant = special.gammaln(half) + half * np.log(2) - special.gammaln(self.shape)
-        radial = (
-            special.xlogy(self.shape - half, squares) + (0.5 - rate) * squares + self.shape * np.log(rate)
-        )
+        radial = special.xlogy(self.shape - half, squares) + (0.5 - rate) * squares
+        radial += self.shape * np.log(rate)
         cosines = points @ self.direction / np.sqrt(np.where(squares > 0, squares, 1))
         angular = self.concentration * cosines - _log_sphere_mean(self.dimension, self.concentration)
         return constant + radial + angular
@@ -84,9 +82,8 @@ class RadialLaw:
     def moments(self) -> tuple[float, float, float]:
         """The mean along `direction`, the variance along it, and the variance along any direction across."""
         dimension, kappa = self.dimension, self.concentration
-        across = (
-            np.exp(_log_sphere_mean(dimension + 2, kappa) - _log_sphere_mean(dimension, kappa)) / dimension
-        )
+        log_ratio = _log_sphere_mean(dimension + 2, kappa) - _log_sphere_mean(dimension, kappa)
+        across = np.exp(log_ratio) / dimension
         mean = special.poch(self.shape, 0.5) * np.sqrt(self.spread / self.shape) * kappa * across
         return mean, self.spread * (1 - (dimension - 1) * across) - mean**2, self.spread * across
 

@@ -38,10 +38,15 @@ def lift(coordinates: Array, directions: Array, rng: Rng) -> Array:
     return points
 
 
+def latin_hypercube(size: int, dimension: int, rng: Rng) -> Array:
+    """In the unit cube."""
+    cells = rng.permuted(np.tile(np.arange(size), (dimension, 1)), axis=1).T
+    return (cells + rng.random(cells.shape)) / size
+
+
 def scatter(size: int, dimension: int, index: float, rng: Rng) -> Array:
     """A Latin hypercube that reaches past the reliability `index` in every direction, in any dimension."""
-    cells = rng.permuted(np.tile(np.arange(size), (dimension, 1)), axis=1).T
-    return _REACH * max(index, 3.0) * (2 * (cells + rng.random((size, dimension))) / size - 1)
+    return _REACH * max(index, 3.0) * (2 * latin_hypercube(size, dimension, rng) - 1)
 
 
 def remoteness(points: Array, index: float) -> Array:

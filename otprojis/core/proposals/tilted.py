@@ -1,4 +1,4 @@
-"""Candidates for a union of sums of curves. Tilting a sum leaves its inputs independent, and easy to draw."""
+"""Candidates for a series system of additive margins, by exponential tilting: inputs stay independent."""
 
 from dataclasses import dataclass
 
@@ -10,35 +10,33 @@ from ..weighted import Weighted
 from ..weights import log_sum, normalised
 
 CENTRES = np.linspace(-9.9, 9.9, 100)  # of the cells on which the curves are taken as constant
-_EDGES = np.concatenate([[-np.inf], (CENTRES[1:] + CENTRES[:-1]) / 2, [np.inf]])
+_BOUNDS = np.concatenate([[-np.inf], (CENTRES[1:] + CENTRES[:-1]) / 2, [np.inf]])
 # The normal law's mass beyond each cell and in it, counted from the nearer tail so as to stay accurate.
-_BEYOND = special.ndtr(-np.maximum(np.abs(_EDGES[1:]), np.abs(_EDGES[:-1])))
-_MASSES = special.ndtr(-np.minimum(np.abs(_EDGES[1:]), np.abs(_EDGES[:-1]))) - _BEYOND
-# How far each rung's mean lies on the way from a sum's usual value to the event, and its share of the draws.
-_RUNGS, _SHARES = np.array([1.0, 0.88, 0.7, 0.45]), np.array([0.5, 0.25, 0.13, 0.08])
+_BEYOND = special.ndtr(-np.maximum(np.abs(_BOUNDS[1:]), np.abs(_BOUNDS[:-1])))
+_MASSES = special.ndtr(-np.minimum(np.abs(_BOUNDS[1:]), np.abs(_BOUNDS[:-1]))) - _BEYOND
+# Each tilt moves a margin's mean this fraction of the way to the limit state, and has this share of draws.
+_FRACTIONS, _SHARES = np.array([1.0, 0.88, 0.7, 0.45]), np.array([0.5, 0.25, 0.13, 0.08])
 _HALVINGS = 8  # of the range of a tilt's logarithm, to within 2%
-_LOG_TILTS = (-5.0, 5.0)  # the curves are depths, whose tilt is about the reliability index
+_LOG_TILTS = (-5.0, 5.0)  # the curves add up to scaled margins, whose tilt is about the reliability index
 _NEGLIGIBLE = 1e-5  # a share of the draws
 _COORDINATES = 15_000_000  # 120 MB of candidates
 
 
 @dataclass(frozen=True, eq=False)
 class Tilted:
-    """A mixture of the input law, and of it times ``exp(tilt * sum)`` for each part and rung."""
+    """A mixture of the input law, and of it times ``exp(tilt * sum)`` for each component and fraction."""
 
     log_ratios: Array  # (c, d, cells), of each input's law in each component, to its own
     shares: Array  # (c,)
 
     @classmethod
     def of(cls, curves: Array) -> "Tilted":
-        """A part fails where the sum of its `curves`, shape (p, d, cells), is at least 0."""
+        """A component fails where the sum of its `curves`, shape (p, d, cells), is at least 0."""
         means = curves @ _MASSES
         gaps = np.maximum(-means.sum(axis=1), 1e-9)[:, None, None]
-        rungs = [_toward(curves - means[:, :, None], rung * gaps) for rung in _RUNGS]
-        shares = np.concatenate(
-            [s * normalised(bounds) for s, (_, bounds) in zip(_SHARES, rungs, strict=True)]
-        )
-        log_ratios = np.concatenate([tables for tables, _ in rungs])[shares > _NEGLIGIBLE]
+        tilts = [_tilted(curves - means[:, :, None], fraction * gaps) for fraction in _FRACTIONS]
+        shares = (_SHARES[:, None] * [normalised(bounds) for _, bounds in tilts]).ravel()
+        log_ratios = np.concatenate([tables for tables, _ in tilts])[shares > _NEGLIGIBLE]
         shares = shares[shares > _NEGLIGIBLE]
         return cls(np.append(log_ratios, 0 * curves[:1], axis=0), np.append(shares, 1 - shares.sum()))
 
@@ -53,8 +51,8 @@ class Tilted:
         points, log_parts = np.empty((dimension, size)), np.tile(np.log(self.shares), (size, 1))
         for row, tables in zip(points, self.log_ratios.swapaxes(0, 1), strict=True):
             # The components' distribution functions, laid end to end, serve them all in one search.
-            ladder = np.cumsum(np.exp(tables) * _MASSES)
-            cells = np.searchsorted(ladder, components + rng.random(size)) - width * components
+            cumulative = np.cumsum(np.exp(tables) * _MASSES)
+            cells = np.searchsorted(cumulative, components + rng.random(size)) - width * components
             row[:] = _within(cells := cells.clip(0, width - 1), rng)
             log_parts += tables.T[cells]
         return Weighted.independent(points.T.copy(), -log_sum(log_parts, axis=1) - np.log(size))
@@ -63,7 +61,7 @@ class Tilted:
         return None
 
 
-def _toward(curves: Array, gaps: Array) -> tuple[Array, Array]:
+def _tilted(curves: Array, gaps: Array) -> tuple[Array, Array]:
     """The log ratios that raise each centred sum's mean to its gap, and Chernoff's log bound on its tail."""
     # An input that closes the gap alone gains nothing by going further. Heavy tails need this cap.
     curves = np.minimum(curves, 1.05 * gaps)

@@ -1,4 +1,4 @@
-"""Each part as a sum of curves, one for each input."""
+"""An additive model of each output: a sum of curves, one for each input, fitted by ridge regression."""
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -13,15 +13,15 @@ from .training import TrainingSet, slopes
 from .transforms import OutputTransform, best_transform
 
 _GRID = np.linspace(-10, 10, 2001)  # the curves are tables on it
-_SIZES = (2, 4, 9)  # features for each input: a bend, a skewed one, and any smooth curve
+_SIZES = (2, 4, 9)  # features for each input: a symmetric curve, a skewed one, and any smooth curve
 _POINTS_PER_FEATURE = 0.6  # with fewer, the fit is a guess
 _MAX_FEATURES = 1200  # the time of a fit grows with their cube
 _MAX_POINTS = 6000
-_MAX_WORK = 300_000  # features times parts, for each candidate point
+_MAX_WORK = 300_000  # features times outputs, for each candidate point
 _MAX_CURVES = 12_000  # beyond, tilting them all takes longer than a subset simulation
-_TUNED_PARTS = 32  # enough to choose a penalty for all
-_GAIN = 0.93  # of the error, that more features must leave at most
-_TOLERANCE = 1.3  # times the error, that remote points may raise it to
+_TUNED_OUTPUTS = 32  # enough to choose a penalty for all
+_ERROR_RATIO = 0.93  # more features are kept if they multiply the error by at most this
+_TOLERANCE = 1.3  # remote points are kept if they multiply it by at most this
 _PENALTIES = 10.0 ** np.arange(-9, 1)  # relative to the features' largest variance
 _LEAST_DEVIATION = 4e-3  # the tables are no finer
 
@@ -33,7 +33,7 @@ class _Smoother:
     rows: Indices
     size: int
     means: Array  # of the features
-    turn: Array  # (features, features), their principal axes
+    axes: Array  # (features, features), their principal axes
     variances: Array  # along those
     scores: Array  # (n, features), the points on those
     penalty: float = 1.0
@@ -44,14 +44,14 @@ class _Smoother:
         """With the penalty that predicts the likely points best."""
         features = _features(training.points[rows], size)
         features -= (means := features.mean(axis=0))
-        variances, turn = np.linalg.eigh(features.T @ features)
-        smoother = cls(rows, size, means, turn, np.maximum(variances, 0), features @ turn)
+        variances, axes = np.linalg.eigh(features.T @ features)
+        smoother = cls(rows, size, means, axes, np.maximum(variances, 0), features @ axes)
         outputs, likely = training.outputs(rows), np.isin(rows, training.likely_rows)
-        values = OutputTransform.none(outputs)(outputs)[:, :: outputs.shape[1] // _TUNED_PARTS + 1]
+        values = OutputTransform.none(outputs)(outputs)[:, :: outputs.shape[1] // _TUNED_OUTPUTS + 1]
         values /= values[likely].std(axis=0) + 1e-12
-        rivals = [replace(smoother, penalty=penalty * variances[-1]) for penalty in _PENALTIES]
-        errors = [np.sqrt(np.mean(rival.errors(values)[likely] ** 2)) for rival in rivals]
-        return replace(rivals[np.argmin(errors)], error=min(errors))
+        trials = [replace(smoother, penalty=penalty * variances[-1]) for penalty in _PENALTIES]
+        errors = [np.sqrt(np.mean(trial.errors(values)[likely] ** 2)) for trial in trials]
+        return replace(trials[np.argmin(errors)], error=min(errors))
 
     @cached_property
     def leverages(self) -> Array:
@@ -63,13 +63,13 @@ class _Smoother:
         return self.scores.T @ values / (self.variances + self.penalty)[:, None]
 
     def errors(self, values: Array) -> Array:
-        """At each point, of the fit without it."""
+        """Leave-one-out residuals."""
         residuals = values - values.mean(axis=0) - self.scores @ self.solve(values)
         return residuals / (1 - self.leverages)[:, None]
 
     def variances_table(self) -> Array:
         """A table of what each curve adds to the variance of a prediction, where a residual's is 1."""
-        roots = (self.turn / np.sqrt(self.variances + self.penalty)).reshape(-1, self.size, len(self.turn))
+        roots = (self.axes / np.sqrt(self.variances + self.penalty)).reshape(-1, self.size, len(self.axes))
         offsets = _basis(self.size) - self.means.reshape(-1, 1, self.size)
         return np.einsum("dgk,dgk->dg", offsets @ (roots @ roots.swapaxes(1, 2)), offsets).ravel()
 
@@ -79,14 +79,14 @@ def fit_additive(training: TrainingSet, memory: Any, rng: Rng) -> Surrogate | No
     most = min(len(rows) / _POINTS_PER_FEATURE, _MAX_FEATURES, _MAX_WORK / training.width)
     smoother = None
     for size in (size for size in _SIZES if size * dimension <= most):
-        rival = _Smoother.of(training, rows, size)
-        if smoother is not None and rival.error > _GAIN * smoother.error:
+        trial = _Smoother.of(training, rows, size)
+        if smoother is not None and trial.error > _ERROR_RATIO * smoother.error:
             break
-        smoother = rival
+        smoother = trial
     if smoother is None:
         return None
     if len(remote := np.setdiff1d(training.rows, training.likely_rows)):
-        # Remote points alone show the ends of the curves. They serve unless the sum fails out there.
+        # Remote points alone show the ends of the curves. They are used if the model is additive there.
         wider = _Smoother.of(training, np.append(rows, remote), smoother.size)
         smoother = wider if wider.error < _TOLERANCE * smoother.error else smoother
     return _fit(smoother, training, rng)
@@ -96,21 +96,20 @@ def _fit(smoother: _Smoother, training: TrainingSet, rng: Rng) -> Surrogate:
     points, outputs = training.points[smoother.rows], training.outputs(smoother.rows)
     transform = best_transform(outputs, lambda values: (smoother.errors(values) ** 2).sum(axis=0))
     values, size, variances_table = transform(outputs), smoother.size, smoother.variances_table()
-    coefficients = smoother.turn @ smoother.solve(values)
+    coefficients = smoother.axes @ smoother.solve(values)
     constants = values.mean(axis=0) - smoother.means @ coefficients
     starts = len(_GRID) * np.arange(training.dimension)
     table = (coefficients.reshape(-1, size) @ _basis(size).T).ravel() if len(constants) == 1 else None
 
     def curves(points: Array) -> tuple[Array, Array]:
         cells = _cells(points) + starts
-        sums = (
-            _features(points, size) @ coefficients
-            if table is None
-            else table.take(cells).sum(axis=1)[:, None]
-        )
+        if table is None:
+            sums = _features(points, size) @ coefficients
+        else:
+            sums = table.take(cells).sum(axis=1)[:, None]
         return sums + constants, np.sqrt(1 + variances_table.take(cells).sum(axis=1))
 
-    # The tables are stairs, so their slopes are taken over wider steps.
+    # The tables are piecewise constant, so their slopes are taken over wider steps.
     units = slopes(lambda x: curves(100 * x)[0] / 100, points / 100, combined(training.logic, values), rng)
 
     def predict(points: Array) -> tuple[Array, Array]:
@@ -150,7 +149,7 @@ def _features(points: Array, size: int) -> Array:
 def _basis(size: int) -> Array:
     """On the grid: the input, then the curves that a random smooth function most likely adds to it.
 
-    They are the leading modes of a cubic spline's transform between -5 and 5, and straight beyond.
+    They are the leading modes of a cubic spline's second derivative between -5 and 5, and straight beyond.
     """
     knots = np.linspace(-5, 5, 41)
     hinges = np.abs(_GRID[:, None] - knots)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, optimize
 
-from ..arrays import Array, squared_norms
+from ..arrays import Array, distances_between, squared_norms
 
 # The parameters are logarithms: the lengths, then these variances, relative to the Matérn kernel's.
 #                  linear, squares, quadratic, noise, noise of remote points
@@ -15,13 +15,13 @@ _LEAST = np.log([1e-3, 1e-6, 1e-6, 1e-7, 1e-8])
 _MOST = np.log([1e4, 1e4, 1e4, 1e3, 1e3])
 _LENGTH_RANGE = np.log([0.3, 300.0])
 _LENGTH_SPREAD = 1.5  # the prior deviation of a log length, which steadies a fit on few points
-_REACH = 5.0  # about the largest coordinate that matters
+_RADIUS = 5.0  # about the largest coordinate that matters
 _TOLERANCE = 1e-3  # on the log likelihood of each point
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianProcess:
-    """Conditioned on where its points lie. Columns of values share it, each with a variance of its own."""
+    """The kernel on given points. Several columns of values share it, each with a variance of its own."""
 
     points: Array  # (n, m)
     parameters: Array
@@ -53,7 +53,7 @@ class GaussianProcess:
         return self._whitening.T @ (self._whitening @ (values - values.mean(axis=0)))
 
     def held_out(self, values: Array) -> tuple[Array, Array]:
-        """The mean (n, p) and the relative deviation (n,) at each point, without it."""
+        """The leave-one-out mean (n, p) and relative deviation (n,)."""
         precisions = (self._whitening**2).sum(axis=0)
         return values - self.weights(values) / precisions[:, None], precisions**-0.5
 
@@ -61,7 +61,7 @@ class GaussianProcess:
         """Shape (len(others), n)."""
         linear, squares, quadratic = np.exp(self.parameters[-5:-2])
         distances = self._distances(others)
-        x, y = others / _REACH, self.points / _REACH
+        x, y = others / _RADIUS, self.points / _RADIUS
         products = x @ y.T
         covariances = (distances * (1 / 3) + 1) * distances + 1
         covariances *= np.exp(-distances)
@@ -72,7 +72,7 @@ class GaussianProcess:
     def deviations(self, others: Array, covariances: Array) -> Array:
         """Of the values at other points, noise included, relative to the root of the process's variance."""
         linear, squares, quadratic = np.exp(self.parameters[-5:-2])
-        x = (others / _REACH) ** 2
+        x = (others / _RADIUS) ** 2
         norms = x.sum(axis=1)
         priors = 1 + linear * (1 + norms) + squares * (x**2).sum(axis=1) + quadratic * norms**2
         whitened = covariances @ self._whitening.T
@@ -81,11 +81,7 @@ class GaussianProcess:
 
     def _distances(self, others: Array) -> Array:
         scales = np.sqrt(5) * np.exp(-self.parameters[:-5])
-        x, y = others * scales, self.points * scales
-        squares = x @ (-2 * y.T)
-        squares += squared_norms(x)[:, None]
-        squares += squared_norms(y)
-        return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
+        return distances_between(others * scales, self.points * scales)
 
     @cached_property
     def _whitening(self) -> Array:
@@ -99,31 +95,30 @@ class GaussianProcess:
         """Minus the log posterior of the parameters for each point, and its gradient."""
         (count, columns), whitening, squares = values.shape, self._whitening, self.squares(values)
         weights = self.weights(values) * np.sqrt(count / columns / squares)
-        pulls = whitening.T @ whitening - weights @ weights.T
-        distances, x = self._distances(self.points), self.points / _REACH
-        bending = pulls * (1 + distances) * np.exp(-distances)
+        by_covariance = whitening.T @ whitening - weights @ weights.T
+        distances, x = self._distances(self.points), self.points / _RADIUS
+        by_distance = by_covariance * (1 + distances) * np.exp(-distances)
         scaled = self.points * np.exp(-self.parameters[:-5])
-        by_lengths = 10 / 3 * (bending.sum(axis=1) @ scaled**2 - (scaled * (bending @ scaled)).sum(axis=0))
+        moments = by_distance.sum(axis=1) @ scaled**2 - (scaled * (by_distance @ scaled)).sum(axis=0)
         products = x @ x.T
         by_variances = [
-            np.vdot(pulls, products) + pulls.sum(),
-            np.vdot(x**2, pulls @ x**2),
-            np.vdot(pulls, products**2),
-            *(_noises(self.points) @ np.diag(pulls)),
+            np.vdot(by_covariance, products) + by_covariance.sum(),
+            np.vdot(x**2, by_covariance @ x**2),
+            np.vdot(by_covariance, products**2),
+            *(_noises(self.points) @ np.diag(by_covariance)),
         ]
-        strays = (self.parameters[:-5] - _usual_log_length(self.points)) / _LENGTH_SPREAD
-        misfit = count * np.log(squares).mean() - 2 * np.log(np.diag(whitening)).sum() + strays @ strays
-        gradient = np.append(
-            by_lengths + 2 * strays / _LENGTH_SPREAD, by_variances * np.exp(self.parameters[-5:])
-        )
-        return misfit / count, gradient / count
+        departures = (self.parameters[:-5] - _usual_log_length(self.points)) / _LENGTH_SPREAD
+        by_lengths = 10 / 3 * moments + 2 * departures / _LENGTH_SPREAD
+        misfit = count * np.log(squares).mean() - 2 * np.log(np.diag(whitening)).sum()
+        gradient = np.append(by_lengths, by_variances * np.exp(self.parameters[-5:]))
+        return (misfit + departures @ departures) / count, gradient / count
 
 
 def _usual_log_length(points: Array) -> float:
-    return float(np.log(_REACH * np.sqrt(points.shape[1])))
+    return float(np.log(_RADIUS * np.sqrt(points.shape[1])))
 
 
 def _noises(points: Array) -> Array:
-    """Two profiles of the noise's variance: even, and rising steeply beyond the points that matter."""
-    remote = squared_norms(points) / (points.shape[1] + _REACH**2)
+    """Two profiles of the noise's variance: constant, and rising steeply beyond the points that matter."""
+    remote = squared_norms(points) / (points.shape[1] + _RADIUS**2)
     return np.array([np.ones(len(points)), remote**4])

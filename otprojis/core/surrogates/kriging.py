@@ -1,4 +1,4 @@
-"""Kriging of each part, on few inputs or on the few directions that matter."""
+"""Kriging of each output, on few inputs or on the few directions that matter."""
 
 from dataclasses import dataclass
 
@@ -12,12 +12,12 @@ from .training import FEW_INPUTS, TrainingSet, slopes
 from .transforms import OutputTransform, best_transform
 
 _MAX_POINTS = 400  # the time of a fit grows with their cube, and that of a prediction with their square
-_MAX_HISTORY = 2500  # by then, so few points are too small a part of what is known
+_MAX_TRAINING_SIZE = 2500  # beyond, a fit would leave out too many of the points
 _MAX_COVARIANCES = 24_000_000  # between candidates and points, for one batch of checks
-_MAX_PARTS = 500
-_TUNED_PARTS = 12  # those nearest to failing set the parameters of all
+_MAX_OUTPUTS = 500
+_TUNED_OUTPUTS = 12  # those that come nearest to 0 set the parameters of all
 _FIRST_STEPS, _STEPS = 30, 12  # evaluations of the likelihood, from scratch and from the last fit
-_TURNS = 3  # of the axes, in a first fit
+_ROTATIONS = 3  # of the axes, in a first fit
 _LEAST_DEVIATION = 1e-6
 
 
@@ -26,14 +26,14 @@ class _Kriging:
     axes: Array  # (d, d), orthonormal rows
     process: GaussianProcess
     transform: OutputTransform
-    values: Array  # (n, p), bent
+    values: Array  # (n, p), transformed
 
     @classmethod
     def of(cls, axes: Array, process: GaussianProcess, outputs: Array, steps: int) -> "_Kriging":
         """The transform and the parameters, each given the other."""
         transform = best_transform(outputs, process.squares)
         values = transform(outputs)
-        nearest = np.argsort(np.abs(values).min(axis=0) / (values.std(axis=0) + 1e-300))[:_TUNED_PARTS]
+        nearest = np.argsort(np.abs(values).min(axis=0) / (values.std(axis=0) + 1e-300))[:_TUNED_OUTPUTS]
         return cls(axes, process.tuned(values[:, nearest], steps), transform, values)
 
     def means(self, coordinates: Array) -> Array:
@@ -53,31 +53,24 @@ def fit_rotated_kriging(training: TrainingSet, memory: _Kriging | None, rng: Rng
     if training.dimension == 1 or (rows := _rows(training, rng)) is None:
         return None
     kriging, points = memory or _refitted(None, training, rows), training.points[rows]
-    for _ in range(1 if memory else _TURNS):
-        turn = _principal_axes(kriging)
-        lengths = -np.log(turn**2 @ np.exp(-2 * kriging.process.parameters[: len(turn)])) / 2
-        process = GaussianProcess(
-            points @ (turn @ kriging.axes).T, np.append(lengths, kriging.process.parameters[len(turn) :])
-        )
-        kriging = _Kriging.of(turn @ kriging.axes, process, training.outputs(rows), _STEPS)
+    for _ in range(1 if memory else _ROTATIONS):
+        rotation = _principal_axes(kriging)
+        lengths = -np.log(rotation**2 @ np.exp(-2 * kriging.process.parameters[: len(rotation)])) / 2
+        axes, variances = rotation @ kriging.axes, kriging.process.parameters[len(rotation) :]
+        process = GaussianProcess(points @ axes.T, np.append(lengths, variances))
+        kriging = _Kriging.of(axes, process, training.outputs(rows), _STEPS)
     return _fit("rotated kriging", kriging, training, rows, rng)
 
 
 def _rows(training: TrainingSet, rng: Rng) -> Indices | None:
-    """If there are too many: half of them nearest to the event, and others at random."""
+    """If there are too many: half of them with the response nearest to 0, and others at random."""
     rows = training.rows
-    if (
-        training.inputs > FEW_INPUTS
-        or training.dimension > 3 * FEW_INPUTS
-        or len(rows) > _MAX_HISTORY
-        or training.width > _MAX_PARTS
-    ):
+    too_wide = training.inputs > FEW_INPUTS or training.dimension > 3 * FEW_INPUTS
+    if too_wide or len(rows) > _MAX_TRAINING_SIZE or training.width > _MAX_OUTPUTS:
         return None
     if len(rows) > _MAX_POINTS:
-        rows = rows[np.argsort(np.abs(training.response[rows]))]
-        rows = np.append(
-            rows[: _MAX_POINTS // 2], rng.permutation(rows[_MAX_POINTS // 2 :])[: _MAX_POINTS // 2]
-        )
+        nearest, others = np.split(rows[np.argsort(np.abs(training.response[rows]))], [_MAX_POINTS // 2])
+        rows = np.append(nearest, rng.permutation(others)[: len(nearest)])
     return rows if np.ptp(training.outputs(rows), axis=0).any() else None
 
 
@@ -100,7 +93,7 @@ def _fit(name: str, kriging: _Kriging, training: TrainingSet, rows: Indices, rng
     process, values = kriging.process, kriging.values
     centres, weights = values.mean(axis=0), process.weights(values)
     units = slopes(kriging.means, process.points, combined(training.logic, values), rng)
-    units = np.maximum(units, 1e-6 * np.abs(centres))  # a part that never moves lies far away
+    units = np.maximum(units, 1e-6 * np.abs(centres))  # a constant output has no slope
     held_out, factors = process.held_out(values)
 
     def predict(coordinates: Array) -> tuple[Array, Array]:

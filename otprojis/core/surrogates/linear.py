@@ -1,4 +1,4 @@
-"""Each part as a linear function of all inputs, on a scale of its own. One solve fits them all."""
+"""Each output, once transformed, as a linear function of all inputs. One solve fits them all."""
 
 from typing import Any
 
@@ -14,8 +14,8 @@ from .transforms import OutputTransform, best_transform
 
 _SPARE_POINTS = 6  # beyond one for each input, to measure the error
 _POINTS_PER_INPUT = 25  # more would cost seconds and hardly sharpen the fit
-_BENT_VALUES = 1_500_000  # points times parts, up to which each part tries its forty transform
-_STRAIGHT = 1e-6  # a relative error that no bend could improve on
+_MAX_TRANSFORMED_VALUES = 1_500_000  # points times outputs: choosing a transform takes forty fits
+_LINEAR_ERROR = 1e-6  # a relative error that no transform could improve on
 _LEAST_DEVIATION = 1e-9  # outputs are rounded to about this
 
 
@@ -34,11 +34,11 @@ def fit_linear(training: TrainingSet, memory: Any, rng: Rng) -> Surrogate | None
 
     transform = OutputTransform.none(outputs)
     errors = residuals(values := transform(outputs))
-    if np.abs(errors).max() > _STRAIGHT and outputs.size <= _BENT_VALUES:
+    if np.abs(errors).max() > _LINEAR_ERROR and outputs.size <= _MAX_TRANSFORMED_VALUES:
         transform = best_transform(outputs, lambda values: (residuals(values) ** 2).sum(axis=0))
         errors = residuals(values := transform(outputs))
     coefficients = linalg.solve_triangular(triangle, basis.T @ values)
-    # A part that never moves lies infinitely far, on one side or the other.
+    # A constant output has no slope: its plane lies very far away, on one side or the other.
     lengths = np.maximum(np.linalg.norm(coefficients[:-1], axis=0), 1e-6 * np.abs(coefficients[-1]) + 1e-300)
     normals, distances = coefficients[:-1] / lengths, -coefficients[-1] / lengths
     errors /= lengths * np.maximum(1 - squared_norms(basis), 1e-6)[:, None]
@@ -50,13 +50,10 @@ def fit_linear(training: TrainingSet, memory: Any, rng: Rng) -> Surrogate | None
         directions = span(normals.T, _LEAST_DEVIATION)
         along = np.pad(directions @ normals, ((0, int(len(directions) < dimension)), (0, 0)))
 
-    def predict(coordinates: Array) -> tuple[Array, Array]:
-        return coordinates @ along - distances, np.ones(len(coordinates))
-
     return Surrogate(
         "linear",
         directions,
-        predict,
+        lambda coordinates: (coordinates @ along - distances, np.ones(len(coordinates))),
         np.full(len(distances), _LEAST_DEVIATION),
         lambda outputs: transform(outputs) / lengths,
         lambda values: transform.invert(values * lengths),

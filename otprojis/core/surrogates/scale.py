@@ -1,4 +1,4 @@
-"""Increasing maps of the output, on which a regression may find it simpler."""
+"""Piecewise linear monotone transforms of the output, which may make it easier to fit."""
 
 from dataclasses import dataclass
 
@@ -25,7 +25,7 @@ class Scale:
 
 
 def scales(outputs: Array, log_probabilities: Array, seen: Array) -> tuple[Scale, Scale] | None:
-    """The output's normal score, which undoes any warping, and the output, which keeps formulas simple.
+    """The output's normal score, which undoes any monotone distortion, and the output itself, rescaled.
 
     From its survival function, and all the values `seen`. None if they are all alike.
     """
@@ -41,9 +41,9 @@ def scales(outputs: Array, log_probabilities: Array, seen: Array) -> tuple[Scale
     return Scale(outputs[knots], scores[knots]), Scale(outputs[ends], scores[ends])
 
 
-def straightened(knots: Array, outputs: Array, predictions: Array) -> Scale | None:
-    """The scale on these knots that brings the outputs nearest to a fit's predictions, if it rises."""
-    if len(knots) > 3:  # beyond the ends it goes on straight, and one wild point must not set that slope
+def fitted_scale(knots: Array, outputs: Array, predictions: Array) -> Scale | None:
+    """The scale on these knots that best maps the outputs to a fit's predictions, if it is increasing."""
+    if len(knots) > 3:  # the end pieces are extrapolated, so one outlier must not set their slope
         knots = np.clip(knots, *np.sort(outputs)[[2, -3]])
         knots = knots[np.append(True, np.diff(knots) > 0)]
     if len(knots) < 2:
@@ -58,8 +58,8 @@ def finite(outputs: Array, seen: Array) -> Array:
     """Bring infinite outputs just beyond the finite ones `seen` in their column, on their own side of 0."""
     seen = np.where(np.abs(seen) < 1e300, seen, 0.0)
     low, high = seen.min(axis=0, initial=0.0), seen.max(axis=0, initial=0.0)
-    room = np.where(high > low, 0.1 * (high - low), 1.0)
-    return np.clip(outputs, low - room, high + room)
+    padding = np.where(high > low, 0.1 * (high - low), 1.0)
+    return np.clip(outputs, low - padding, high + padding)
 
 
 def _interpolate(x: Array, knots: Array, values: Array) -> Array:

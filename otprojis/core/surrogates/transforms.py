@@ -1,4 +1,4 @@
-"""Increasing maps that may straighten the outputs of parts, each of which chooses its own."""
+"""Monotone transforms that make outputs easier to fit, chosen for each by maximum likelihood."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,39 +11,37 @@ from ..arrays import Array
 # How far beyond the extreme values a pole lies: the log of a multiple of their distance to the median.
 _NO_POLE = 16.0
 _POLES = np.array([2.0, 0.5, -1.0, -2.5, -4.5, -7.0, -11.0, -16.0])
-_WIDTHS = np.array([0.0, -1.5, -3.0, -6.0, -12.0])  # likewise, of the straight part around the threshold
+_WIDTHS = np.array([0.0, -1.5, -3.0, -6.0, -12.0])  # likewise, of the linear range of an arc sinh
 _STEPS = (0.7, 0.25, 0.05, 0.005)  # that refine the best of these
-_TRIAL_PARTS = 12  # of many, show whether transform are worth their time
-_WORTH = 0.7  # of the misfit, that transform must then leave at most
+_TRIAL_OUTPUTS = 12  # of many, show whether transforms are worth their time
+_MISFIT_RATIO = 0.7  # they are if they multiply the misfit by at most this
 _LEAST_RATIO = 1e-15 - 1  # an output beyond a pole counts as just short of it
-_GAIN = 3.0  # in log likelihood, that a bend must bring
+_GAIN = 3.0  # in log likelihood, that each parameter of a transform must bring
 
 
 @dataclass(frozen=True, eq=False)
 class OutputTransform:
-    """``log(m - low) - log(high - m)``, or ``asinh(m / width)`` where the width is finite; 0 at m = 0.
+    """``log(y - low) - log(high - y)``, or ``asinh(y / width)`` where the width is finite; 0 at y = 0.
 
-    One pole makes a logarithm, which suits products and ratios. Two undo a saturation. A width tames values
-    that grow wild on both sides of the threshold. All fields have shape (p,).
+    One pole makes a logarithm, which suits products and ratios. Two make a logit, which undoes a saturation.
+    The arc sinh compresses outputs that grow fast on both sides of 0. All fields have shape (p,).
     """
 
-    below: Array  # the distance from the threshold down to one pole
+    below: Array  # the distance from 0 down to one pole
     above: Array  # and up to the other
     widths: Array
 
     def __call__(self, outputs: Array) -> Array:
-        if self._is_straight:
+        if self._is_linear:
             return outputs / self.below
-        low, high = (
-            np.maximum(ratios, _LEAST_RATIO) for ratios in (outputs / self.below, -outputs / self.above)
-        )
-        values = np.log1p(low) - np.log1p(high)
-        wild = np.isfinite(self.widths)
-        values[:, wild] = np.arcsinh(outputs[:, wild] / self.widths[wild])
+        values = np.log1p(np.maximum(outputs / self.below, _LEAST_RATIO))
+        values -= np.log1p(np.maximum(-outputs / self.above, _LEAST_RATIO))
+        has_width = np.isfinite(self.widths)
+        values[:, has_width] = np.arcsinh(outputs[:, has_width] / self.widths[has_width])
         return values
 
     def invert(self, values: Array) -> Array:
-        if self._is_straight:
+        if self._is_linear:
             return values * self.below
         values = np.clip(values, -300, 300)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -51,8 +49,8 @@ class OutputTransform:
             return np.where(np.isfinite(self.widths), self.widths * np.sinh(values), outputs)
 
     def log_slopes(self, outputs: Array) -> Array:
-        slopes, wild = 1 / (self.below + outputs) + 1 / (self.above - outputs), np.isfinite(self.widths)
-        slopes[:, wild] = 1 / np.hypot(outputs[:, wild], self.widths[wild])
+        slopes, has_width = 1 / (self.below + outputs) + 1 / (self.above - outputs), np.isfinite(self.widths)
+        slopes[:, has_width] = 1 / np.hypot(outputs[:, has_width], self.widths[has_width])
         return np.log(slopes)
 
     @classmethod
@@ -62,7 +60,7 @@ class OutputTransform:
         return cls(np.abs(outputs).max(axis=0) + 1e-300, -infinite, infinite)
 
     @cached_property
-    def _is_straight(self) -> bool:
+    def _is_linear(self) -> bool:
         return bool((self.above < 0).all())
 
 
@@ -70,8 +68,8 @@ Misfit = Callable[[Array], Array]  # the squared error of a fit to each column
 
 
 def best_transform(outputs: Array, misfit: Misfit) -> OutputTransform:
-    """The likeliest bend of each column of `outputs` (n, p)."""
-    if outputs.shape[1] > 2 * _TRIAL_PARTS and not _is_worth_bending(outputs, misfit):
+    """The maximum-likelihood transform of each column of `outputs` (n, p)."""
+    if outputs.shape[1] > 2 * _TRIAL_OUTPUTS and not _is_worth_transforming(outputs, misfit):
         return OutputTransform.none(outputs)
     search = _Search(outputs, misfit)
     for pole in _POLES:
@@ -85,22 +83,22 @@ def best_transform(outputs: Array, misfit: Misfit) -> OutputTransform:
     return search.transform(search.best)
 
 
-def _is_worth_bending(outputs: Array, misfit: Misfit) -> bool:
-    """Judged on a few of the quarter of the parts that are nearest to failing."""
+def _is_worth_transforming(outputs: Array, misfit: Misfit) -> bool:
+    """Judged on a few outputs, from the quarter with the largest standardised maximum."""
     nearest = np.argsort(-outputs.max(axis=0) / (outputs.std(axis=0) + 1e-300))[: outputs.shape[1] // 4]
-    some = outputs[:, nearest[:: len(nearest) // _TRIAL_PARTS + 1]]
-    straight, bent = (
+    some = outputs[:, nearest[:: len(nearest) // _TRIAL_OUTPUTS + 1]]
+    plain, transformed = (
         np.mean(misfit(values) / (values.var(axis=0) + 1e-300))
         for values in (OutputTransform.none(some)(some), best_transform(some, misfit)(some))
     )
-    return bool(bent <= _WORTH * straight)
+    return bool(transformed <= _MISFIT_RATIO * plain)
 
 
 class _Search:
     """The best settings so far, shape (3, p): the logs for the low pole, the high one, and the width."""
 
     def __init__(self, outputs: Array, misfit: Misfit) -> None:
-        self._margins, self._misfit = outputs, misfit
+        self._outputs, self._misfit = outputs, misfit
         self._lows, self._highs = np.minimum(outputs.min(axis=0), 0), np.maximum(outputs.max(axis=0), 0)
         self._spans, middles = np.maximum(self._highs - self._lows, 1e-290), np.median(outputs, axis=0)
         self._gaps = np.maximum([middles - self._lows, self._highs - middles], 1e-12 * self._spans)
@@ -112,10 +110,8 @@ class _Search:
 
     def transform(self, settings: Array) -> OutputTransform:
         below, above = np.where(settings[:2] < _NO_POLE, self._gaps, self._spans) * np.exp(settings[:2])
-        room = 1 + 1e-12
-        return OutputTransform(
-            below - room * self._lows, above + room * self._highs, self._spans * np.exp(settings[2])
-        )
+        lows, highs = (1 + 1e-12) * self._lows, (1 + 1e-12) * self._highs  # strictly beyond the outputs
+        return OutputTransform(below - lows, above + highs, self._spans * np.exp(settings[2]))
 
     def consider(self, settings: Array) -> Array:
         costs = self._costs(settings)
@@ -124,20 +120,20 @@ class _Search:
         return costs
 
     def refine(self, rows: slice) -> None:
-        """By parabolas through the misfit, whose logarithm has a cusp at an exact bend."""
+        """By parabolas through the misfit, whose logarithm has a cusp at an exact transform."""
         free = np.zeros(self.best.shape, dtype=bool)
         free[rows] = self.best[rows] < _NO_POLE
         for step in _STEPS if free.any() else ():
             centre, middle = self.best, self._least
             rises = np.array([self.consider(centre + move * free) - middle for move in (-step, step)])
-            left, right = np.exp(np.minimum(2 * rises / len(self._margins), 50))
+            left, right = np.exp(np.minimum(2 * rises / len(self._outputs), 50))
             vertex = (left - right) / np.maximum(2 * (left + right - 2), 1e-9)
             self.consider(centre + free * step * np.clip(vertex, -2, 2))
 
     def _costs(self, settings: Array) -> Array:
         """Minus the log likelihood."""
         transform = self.transform(settings)
-        with np.errstate(over="ignore", invalid="ignore"):  # a part may stay on its threshold
+        with np.errstate(over="ignore", invalid="ignore"):  # an output may be 0 at every point
             log_slope = np.average(transform.log_slopes(self._ordered), axis=0, weights=self._distinct)
-        log_misfit = np.log(self._misfit(transform(self._margins)) + 1e-300)
-        return len(self._margins) * (log_misfit / 2 - log_slope) + _GAIN * (settings < _NO_POLE).sum(axis=0)
+        log_misfit = np.log(self._misfit(transform(self._outputs)) + 1e-300)
+        return len(self._outputs) * (log_misfit / 2 - log_slope) + _GAIN * (settings < _NO_POLE).sum(axis=0)

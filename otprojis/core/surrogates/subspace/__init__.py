@@ -1,1 +1,1 @@
-"""The output as a function of a few learned directions: a smooth link, or facets."""
+"""The output as a function of a few learned directions: a smooth link function, or planar facets."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,7 +16,7 @@ LARGE_GAIN = 0.25  # shows a structure that the fit had missed
 MAX_PARAMETERS = 0.9  # for each point
 _SOLVER_PASSES = 15  # of conjugate gradients; the next step makes up for what is left
 _PLATEAU_WORTH = 3  # points, for each that is off the plateau
-_KRYLOV_SIZE = 20  # enough to part the leading eigenvalues from the noise
+_KRYLOV_SIZE = 20  # enough to separate the leading eigenvalues from the noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +30,8 @@ class Data:
     centres: Indices  # points in the order in which they become centres of a link
 
     @cached_property
-    def worth(self) -> int:
-        """The points that can fix parameters. Those on a plateau tell little, except where they border it."""
+    def effective_size(self) -> int:
+        """The number of points that can determine parameters. Those on a plateau count for little."""
         plateau = np.unique(self.outputs, return_counts=True)[1].max()
         return min(len(self.outputs), _PLATEAU_WORTH * (len(self.outputs) - plateau + 3))
 
@@ -39,20 +40,13 @@ class Scored:
     """How well a fit would do on new points."""
 
     data: Data
+    scale: Scale
+    values: Array  # (n,), the outputs on that scale
     residuals: Array  # (n,)
 
     @property
-    def scale(self) -> Scale:
-        raise NotImplementedError
-
-    @property
-    def values(self) -> Array:
-        """The outputs on the fit's scale."""
-        raise NotImplementedError
-
-    @property
     def parameters(self) -> int:
-        """Those that a search has chosen."""
+        """The number that a search has chosen."""
         raise NotImplementedError
 
     @property
@@ -63,7 +57,7 @@ class Scored:
     @cached_property
     def inflation(self) -> float:
         """How much larger the residuals would be on new points, by generalised cross-validation."""
-        return float(1 / max(1 - self.freedom / self.data.worth, 1e-3))
+        return float(1 / max(1 - self.freedom / self.data.effective_size, 1e-3))
 
     @cached_property
     def held_out(self) -> Array:
@@ -77,14 +71,21 @@ class Scored:
         predicted = np.clip(
             scores(self.scale.invert(self.held_out)), scores.values[0] - 1, scores.values[-1] + 1
         )
-        # The clip forgives a wild prediction, which must not hide that the fit has no freedom left.
+        # The clip limits extreme errors, so a fit with no degree of freedom left needs this penalty.
         floor = EXACT * self.inflation / 100 if self.inflation < 100 else np.inf
         return float(np.sqrt(np.mean((predicted - self.data.values[0]) ** 2)) + floor)
 
     @cached_property
     def cost(self) -> float:
         """What a search minimises. Searching overfits more than the error allows for, hence the last term."""
-        return float(np.log(self.error**2 + EXACT**2) + self.parameters / self.data.worth)
+        return float(np.log(self.error**2 + EXACT**2) + self.parameters / self.data.effective_size)
+
+
+F = TypeVar("F", bound=Scored)
+
+
+def best_of(*fits: F) -> F:
+    return min(fits, key=lambda fit: fit.cost)
 
 
 def solve(
@@ -96,25 +97,25 @@ def solve(
         array.astype(np.float32, copy=False) for array in (points, directions, slopes, span, residuals)
     )
 
-    def pull(values: Array) -> Array:
+    def adjoint(values: Array) -> Array:
         change = (slopes.T * values) @ points
         return change - (change @ directions.T) @ directions
 
     damping = float(damping)
     diagonal = (slopes**2).sum(axis=0)[:, None] + damping + 1e-20
-    rest = pull(residuals)
-    change, heading = np.zeros_like(rest), rest / diagonal
-    first = energy = np.vdot(rest, heading)
+    rest = adjoint(residuals)
+    change, conjugate = np.zeros_like(rest), rest / diagonal
+    first = energy = np.vdot(rest, conjugate)
     for _ in range(_SOLVER_PASSES):
         if not energy > 1e-3 * first:
             break
-        values = np.einsum("ij,ij->i", points @ heading.T, slopes)
-        image = pull(values - span @ (values @ span)) + damping * heading
-        length = energy / max(np.vdot(heading, image), 1e-6 * energy)
-        change += length * heading
+        values = np.einsum("ij,ij->i", points @ conjugate.T, slopes)
+        image = adjoint(values - span @ (values @ span)) + damping * conjugate
+        length = energy / max(np.vdot(conjugate, image), 1e-6 * energy)
+        change += length * conjugate
         rest -= length * image
         previous, energy = energy, np.vdot(rest, rest / diagonal)
-        heading = rest / diagonal + energy / previous * heading
+        conjugate = rest / diagonal + energy / previous * conjugate
     return change
 
 

@@ -6,38 +6,35 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.spatial import distance
 
-from ...arrays import Array, Indices, squared_norms
+from ...arrays import Array, distances_between
 
-_MAX_ROUNDING = 0.5  # so that a few cones can still follow a kink
+_MAX_ROUNDING = 0.5  # so that a few multiquadrics can still fit a kink
 # Penalties tried, relative to the features' largest variance. The last leaves a linear function.
 _PENALTIES = 10.0 ** np.array([-9, -7, -6, -5, -4, -3, -2, -1, 6])
+_pairs = cache(np.triu_indices)
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Rounded cones around `centres`, which follow kinks and extrapolate linearly; if None, a quadratic."""
+    """Multiquadrics around `centres`, which fit kinks and extrapolate linearly; if None, a quadratic."""
 
-    stretch: Array  # (m,), small for the coordinates that matter little
+    scaling: Array  # (m,), small for the coordinates that matter little
     centres: Array | None  # (c, m)
 
     @cached_property
     def rounding(self) -> float:
-        """The squared radius of the cones' tips: small where the centres crowd around a narrow feature."""
+        """The squared shape parameter of the multiquadrics: small where the centres lie close together."""
         assert self.centres is not None
-        gaps = distance.squareform(distance.pdist(self.centres * self.stretch, "sqeuclidean"))
+        gaps = distance.squareform(distance.pdist(self.centres * self.scaling, "sqeuclidean"))
         nearest = np.sort(gaps, axis=1)[:, min(2, len(gaps) - 1)]
         return float(np.clip(2 * np.median(nearest), 1e-4, _MAX_ROUNDING))
 
     def features(self, coordinates: Array) -> Array:
-        x = coordinates * self.stretch
+        x = coordinates * self.scaling
         if self.centres is None:
             rows, columns = _pairs(x.shape[1])
             return x[:, rows] * x[:, columns]
-        centres = self.centres * self.stretch
-        squares = x @ (-2 * centres.T)
-        squares += squared_norms(x)[:, None]
-        squares += squared_norms(centres) + self.rounding
-        return np.sqrt(squares, out=squares)
+        return distances_between(x, self.centres * self.scaling, self.rounding)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,20 +50,15 @@ class Link:
         curved = np.concatenate([self.basis.features(chunk) @ self.coefficients for chunk in chunks])
         return self.linear[0] + coordinates @ self.linear[1:] + curved
 
-    def standardised(self, origin: float, unit: float) -> "Link":
-        """Less `origin`, over `unit`."""
-        linear = np.append(self.linear[0] - origin, self.linear[1:])
-        return Link(self.basis, linear / unit, self.coefficients / unit)
-
     def gradients(self, coordinates: Array) -> Array:
         """Shape (n, m)."""
-        stretch, centres = self.basis.stretch, self.basis.centres
+        scaling, centres = self.basis.scaling, self.basis.centres
         if centres is None:
-            form = np.zeros((len(stretch), len(stretch)))
-            form[_pairs(len(stretch))] = self.coefficients
-            return self.linear[1:] + (coordinates * stretch) @ (form + form.T) * stretch
-        pulls = self.coefficients / self.basis.features(coordinates)
-        return self.linear[1:] + (pulls.sum(axis=1)[:, None] * coordinates - pulls @ centres) * stretch**2
+            form = np.zeros((len(scaling), len(scaling)))
+            form[_pairs(len(scaling))] = self.coefficients
+            return self.linear[1:] + (coordinates * scaling) @ (form + form.T) * scaling
+        factors = self.coefficients / self.basis.features(coordinates)
+        return self.linear[1:] + (factors.sum(axis=1)[:, None] * coordinates - factors @ centres) * scaling**2
 
 
 class Smoother:
@@ -83,10 +75,10 @@ class Smoother:
         self._to_curved, self._variances = _whitening(features)
         self._curved = features @ self._to_curved
 
-    def fit(self, values: Array, room: float) -> tuple[Link, Array, Array]:
-        """The link, its fitted values, and orthogonal columns whose squared norms add up to its freedom.
+    def fit(self, values: Array, freedom: float) -> tuple[Link, Array, Array]:
+        """The link, its fitted values, and orthogonal columns whose squares sum to its degrees of freedom.
 
-        The penalty minimises the generalised cross-validation error, with `room` degrees of freedom to spend.
+        The penalty minimises the generalised cross-validation (GCV) error, given the data's `freedom`.
         """
         linear, curved = self._linear.T @ values, self._curved.T @ values
         penalties = _PENALTIES[:, None] * self._variances.max(initial=0.0)
@@ -94,7 +86,7 @@ class Smoother:
         rest = values - self._linear @ linear - self._curved @ curved
         errors = rest @ rest + (1 - shrinks) ** 2 @ curved**2
         # Counting each degree of freedom 1.4 times guards against the overfitting that GCV is prone to.
-        left = np.maximum(room - len(linear) - 1.4 * shrinks.sum(axis=1), 1e-3)
+        left = np.maximum(freedom - len(linear) - 1.4 * shrinks.sum(axis=1), 1e-3)
         shrink = shrinks[np.argmin(errors / left**2)]
         coefficients = self._to_curved @ (shrink * curved)
         link = Link(self._basis, self._to_linear @ (linear - self._overlap @ coefficients), coefficients)
@@ -108,8 +100,3 @@ def _whitening(columns: Array) -> tuple[Array, Array]:
     variances, axes = np.linalg.eigh(columns.T @ columns)
     kept = variances > 1e-11 * variances.max(initial=0.0) + 1e-20
     return axes[:, kept] / np.sqrt(variances[kept]), variances[kept]
-
-
-@cache
-def _pairs(size: int) -> tuple[Indices, ...]:
-    return tuple(np.triu_indices(size))

@@ -1,6 +1,6 @@
-"""The event's output in a few learned directions. It serves any number of inputs."""
+"""The output in a few learned directions, by a smooth link or by facets. It serves any number of inputs."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,11 +9,10 @@ from ...logic import Logic
 from ..scale import finite, scales
 from ..surrogate import Surrogate
 from ..training import TrainingSet, slopes
-from . import ridge
-from .facets import FacetFit
-from .fitting import EXACT, Data, span
-from .selection import Starts, best_fit
-from .smooth import completed
+from .facets import FacetFit, Facets, search_facets
+from .fitting import EXACT, UNINFORMATIVE, Data, best_of, span
+from .ridge import Fit, Structure
+from .smooth import MAX_RANK, completed, search, with_directions
 
 WHOLE_SPACE = 24  # up to this dimension, a law that needs it can act on all inputs
 _POOR_ERROR = 0.3  # above it, the directions left out matter too
@@ -21,6 +20,23 @@ _POINTS_PER_INPUT = 24  # more would cost seconds and hardly sharpen the directi
 _POINTS_RANGE = (3000, 12_000)  # bounds on that number
 _LEAST_POINTS = 4
 _LEAST_DEVIATION = 1e-3  # the fits are in single precision
+_GROWTH = 1.45  # of the training set, between two full searches
+_ERROR_GROWTH = 1.25  # unless new points raise the error by this factor
+_GOOD = 3 * EXACT  # an error below which no other kind of fit is tried
+_GRADIENT_TOLERANCE = 0.03  # a direction with less of the gradients moves the output by less than that
+_FACET_TOLERANCE = 0.25  # likewise for the normals of facets that only approximate a curved surface
+
+AnyFit = Fit | FacetFit
+
+
+@dataclass(frozen=True, eq=False)
+class Starts:
+    """Where the next searches start from."""
+
+    structure: Structure | None = None
+    facets: Facets | None = None  # None unless they were selected
+    size: int = 0  # of the training set at the last full search
+    error: float = 0.0  # after it
 
 
 def fit_subspace(training: TrainingSet, memory: Starts | None, rng: Rng) -> Surrogate | None:
@@ -28,7 +44,7 @@ def fit_subspace(training: TrainingSet, memory: Starts | None, rng: Rng) -> Surr
     rows = np.sort(rng.permutation(training.likely_rows)[:limit])
     if len(rows) < _LEAST_POINTS or (data := _data(training, rows, rng)) is None:
         return None
-    fit, starts = best_fit(data, memory or Starts(), training.gradients, len(training.points), rng)
+    fit, starts = _selected(data, memory or Starts(), training, rng)
     if isinstance(fit, FacetFit):
         found = _of_facets(fit, rows)
     else:
@@ -37,13 +53,54 @@ def fit_subspace(training: TrainingSet, memory: Starts | None, rng: Rng) -> Surr
     return replace(found, memory=starts, error=fit.error / min(1.0, data.values[0].std() + 1e-9))
 
 
-def _of_link(fit: ridge.Fit, rows: Indices, rng: Rng) -> Surrogate:
+def _selected(data: Data, starts: Starts, training: TrainingSet, rng: Rng) -> tuple[AnyFit, Starts]:
+    """Update the fit that was selected last; now and then, search afresh for both kinds."""
+    structures = ([starts.structure] if starts.structure else []) + _from_gradients(training.gradients)
+    updated = search_facets(data, starts.facets, rng) if starts.facets else None
+    fits: list[AnyFit] = [updated or search(data, structures, rng, thorough=False)]
+    error, size = fits[0].error, len(training.points)
+    if error > EXACT and (size >= _GROWTH * starts.size or error > _ERROR_GROWTH * starts.error):
+        fits = _full_search(fits[0], structures, rng)
+        starts = replace(starts, size=size, error=best_of(*fits).error)
+    if smooth := [fit for fit in fits if isinstance(fit, Fit)]:
+        starts = replace(starts, structure=best_of(*smooth).structure)
+    best = best_of(*fits)
+    return best, replace(starts, facets=best.facets if isinstance(best, FacetFit) else None)
+
+
+def _full_search(current: AnyFit, structures: list[Structure], rng: Rng) -> list[AnyFit]:
+    """The `current` fit and its alternatives."""
+    data, fits = current.data, [current]
+    if isinstance(current, Fit):
+        fits.append(search(data, [current.structure] if current.error < UNINFORMATIVE else [], rng))
+        structures = []
+    if best_of(*fits).error > _GOOD and (facets := search_facets(data, None, rng)):
+        fits.append(facets)
+    if isinstance(best := best_of(*fits), FacetFit) and best.error > _GOOD:
+        # Facets find a subspace more easily, also where a smooth link then does better in it.
+        directions = span(best.facets.normals, _FACET_TOLERANCE)[:MAX_RANK]
+        start = with_directions(directions, np.arange(directions.shape[1]))
+        fits.append(search(data, [start, *structures], rng))
+    return fits
+
+
+def _from_gradients(gradients: Array) -> list[Structure]:
+    """The failure-informative subspace (Uribe et al., 2021), as a start only: gradients may mislead."""
+    if len(gradients) == 0:
+        return []
+    directions = span(gradients, _GRADIENT_TOLERANCE)
+    ranks = {min(len(directions), most) for most in (3, MAX_RANK)}
+    return [with_directions(directions[:rank]) for rank in ranks]
+
+
+def _of_link(fit: Fit, rows: Indices, rng: Rng) -> Surrogate:
     scale, origin = fit.scale, float(fit.scale(np.zeros(1))[0])
     unit = float(slopes(fit.link, fit.coordinates, fit.values - origin, rng))
-    link = fit.link.standardised(origin, unit)
+    linear = np.append(fit.link.linear[0] - origin, fit.link.linear[1:])
+    link = replace(fit.link, linear=linear / unit, coefficients=fit.link.coefficients / unit)
     return Surrogate(
         "smooth link",
-        fit.shape.directions,
+        fit.structure.directions,
         lambda coordinates: (link(coordinates)[:, None], np.ones(len(coordinates))),
         np.array([_LEAST_DEVIATION]),
         lambda outputs: (scale(outputs) - origin) / unit,
@@ -62,9 +119,9 @@ def _of_facets(fit: FacetFit, rows: Indices) -> Surrogate:
     normals = facets.sign * facets.normals @ directions.T / lengths[:, None]
     normals = np.pad(normals, ((0, 0), (0, int(len(directions) < directions.shape[1]))))
     intercepts, count = (facets.sign * facets.offsets - origin) / lengths, len(lengths)
-    # Only the deciding facet is seen at a point. Its value stands for all.
+    # Only the active facet is observed at a point, so its value is used for all.
     values, errors = (fit.values - origin) / fit.slopes, (fit.values - fit.held_out) / fit.slopes
-    held_out = values - np.copysign(np.hypot(errors, fit.doubts), errors)
+    held_out = values - np.copysign(np.hypot(errors, fit.undetermined_errors), errors)
     return Surrogate(
         "facets",
         directions,
@@ -94,6 +151,6 @@ def _data(training: TrainingSet, rows: Indices, rng: Rng) -> Data | None:
 
 
 def _spread_out(scores: Array, rng: Rng) -> Indices:
-    """A random order of the points, in which rare scores come earlier than their number would have them."""
+    """A random order of the points, weighted so that those with rare scores come early."""
     _, bins, counts = np.unique(np.floor(scores * 2), return_inverse=True, return_counts=True)
     return np.argsort(rng.exponential(size=len(scores)) * np.sqrt(counts[bins]))
