@@ -12,7 +12,7 @@ from ..core.arrays import Array, Indices
 from ..core.outcome import Outcome
 from ..core.weighted import Weighted, select, shares
 from ..model.limit_state import LimitState, Threshold
-from .depth import depth_warnings
+from .accuracy import accuracy_warnings
 from .inputs import LiveInputs, SavedInputs
 from .parts import Parts
 from .run import RunSummary
@@ -30,7 +30,7 @@ class Record:
 
     @classmethod
     def of_run(cls, limit_state: LimitState, outcome: Outcome, summary: RunSummary) -> "Record":
-        doubts = depth_warnings(limit_state.transform, outcome, limit_state.condition is not None)
+        doubts = accuracy_warnings(limit_state.transform, outcome, limit_state.condition is not None)
         outcome = replace(outcome, warnings=(*outcome.warnings, *doubts))
         inputs = LiveInputs(limit_state.transform, outcome.failures)
         parts = None if limit_state.condition is None else Parts.of_run(limit_state, outcome)

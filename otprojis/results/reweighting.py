@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.analysis.blind_spots import Survey, seen_share, strays
 from ..core.analysis.influence import spectrum_of
+from ..core.analysis.missed_modes import ModeTest, detectable_share, isolated_failures
 from ..core.analysis.reweighting import reestimate, reweighted
 from ..core.arrays import Array
 from ..core.estimation.verdict import MIN_EFFECTIVE_SIZE, tail_shape
@@ -15,7 +15,7 @@ from ..core.weighted import group_weights, select, shares
 from ..model.inputs.change import LawChange
 from ..model.inputs.transform import InputTransform
 from . import text
-from .depth import depth_warnings
+from .accuracy import accuracy_warnings
 from .errors import warn_if_untrusted
 from .inputs import LiveInputs, checked_transform, is_law_of
 from .record import Record
@@ -23,7 +23,7 @@ from .record import Record
 _UNSUPPORTED_SHARE = 0.01  # of the estimate: what may be missed outside the old support, were it all to fail
 # Ratios with a heavier tail have no variance. It shows once one group of points has this share.
 _MAX_TAIL_SHAPE, _TAIL_SHARE = 0.5, 0.04
-_GROWTH = 1.5  # of that share, before it is the new law's doing
+_GROWTH = 1.5  # of that share, before it is put down to the new law
 _LEADING = 0.45  # of a direction: the inputs that name it, at most four
 
 
@@ -40,16 +40,16 @@ def reweight(record: Record, distribution: Any, original: Any, is_probability: b
     moved = change.forward(points)
     log_ratios, log_check_ratios = np.split(change.log_ratios(points, moved), [count])
     after = _moved(outcome, moved[:count], log_ratios, log_check_ratios)
-    weighed = replace(after, failures=reweighted(outcome.failures, log_ratios, after.estimate))
-    height = 1.0 if is_probability else _height(record)
-    doubts = _doubts(record, change, after, evidence, height) or [
-        *depth_warnings(change.old, weighed, is_probability),
-        *depth_warnings(new, after, is_probability),
+    in_old_space = replace(after, failures=reweighted(outcome.failures, log_ratios, after.estimate))
+    typical = 1.0 if is_probability else _typical_output(record)
+    causes = _causes(record, change, after, evidence, typical) or [
+        *accuracy_warnings(change.old, in_old_space, is_probability),
+        *accuracy_warnings(new, after, is_probability),
     ]
     parts = record.parts and replace(
         record.parts, failed=reweighted(record.parts.failed, log_ratios, after.estimate)
     )
-    after = replace(after, warnings=tuple(dict.fromkeys([*outcome.warnings, *doubts])))
+    after = replace(after, warnings=tuple(dict.fromkeys([*outcome.warnings, *causes])))
     warn_if_untrusted(after.warnings, stacklevel=3)
     return replace(
         record, outcome=after, inputs=LiveInputs(new, after.failures), parts=parts, reweighted=True
@@ -86,11 +86,11 @@ def _moved(outcome: Outcome, points: Array, log_ratios: Array, log_check_ratios:
     )
 
 
-def _doubts(
-    record: Record, change: LawChange, after: Outcome, evidence: Evidence, height: float
+def _causes(
+    record: Record, change: LawChange, after: Outcome, evidence: Evidence, typical: float
 ) -> list[str]:
     names, found = record.inputs.names, []
-    probabilities = min(record.outcome.estimate / height, 1.0), min(after.estimate / height, 1.0)
+    probabilities = min(record.outcome.estimate / typical, 1.0), min(after.estimate / typical, 1.0)
     if (outside := change.unsupported()).sum() > _UNSUPPORTED_SHARE * probabilities[1]:
         wider = [names[column] for column in np.flatnonzero(outside >= outside.max() / 10)]
         found.append(
@@ -107,15 +107,15 @@ def _doubts(
             "The new law moves weight to the edge of the region that the run sampled: a few points carry "
             "much of the estimate, and its error is probably understated."
         )
-    elif (direction := _blind_spot(record, change, after, evidence, probabilities)) is not None:
+    elif (direction := _open_direction(record, change, after, evidence, probabilities)) is not None:
         found.append(
             f"The new law moves weight to a region that the run hardly sampled{_described(direction, names)}"
-            ": a way of failing that was negligible under the old law may matter there."
+            ": a failure mode that was negligible under the old law may matter there."
         )
     return [f"{cause} Run the study with the new law." for cause in found]
 
 
-def _height(record: Record) -> float:
+def _typical_output(record: Record) -> float:
     """The usual output at the points that make a mean, which turns it into a probability."""
     weights = shares(record.failures)
     return float(np.exp(weights @ np.log(record.outcome.outputs.values[: len(weights)] + 1e-300)))
@@ -137,12 +137,13 @@ def _described(direction: Array, names: list[str]) -> str:
     return f" ({sides})" if sides else ""
 
 
-def _blind_spot(
+def _open_direction(
     record: Record, change: LawChange, after: Outcome, evidence: Evidence, probabilities: tuple[float, float]
 ) -> Array | None:
     rng = np.random.default_rng(0)  # reading a result gives the same answer each time
     points = change.forward(evidence.points) if len(evidence.points) else evidence.points
-    lone = strays(evidence, record.failures, record.shape.directions, rng)
-    seen, safe = seen_share(evidence, lone, probabilities[0], rng), points[~evidence.failed]
-    survey = Survey(after.failures, safe, points[lone], probabilities, seen, change.forward, change.backward)
-    return survey.blind_spot(change.columns, rng)
+    isolated = isolated_failures(evidence, record.failures, record.shape.directions, rng)
+    share, safe = detectable_share(evidence, isolated, probabilities[0], rng), points[~evidence.failed]
+    maps = change.forward, change.backward
+    test = ModeTest(after.failures, safe, points[isolated], probabilities, share, *maps)
+    return test.open_direction(change.columns, rng)

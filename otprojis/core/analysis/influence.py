@@ -1,4 +1,4 @@
-"""Which directions and which inputs the failure points single out.
+"""The directions and the inputs that matter to failure: moments and importance factors.
 
 A few hundred points in a thousand dimensions hold more noise than signal. So the directions that the
 run learnt are taken as they are, and outside them only what stands out from the noise is kept.
@@ -46,12 +46,8 @@ def describe(failures: Weighted, learnt: Array) -> Shape:
     directions, along = rotation.T @ directions, along @ rotation
     centre = weights @ along
     covariance = ((along - centre).T * weights) @ (along - centre)
-    return Shape(
-        centre @ directions,
-        directions,
-        covariance,
-        _other_variances(failures.values, weights, directions, noise),
-    )
+    other_variances = _other_variances(failures.values, weights, directions, noise)
+    return Shape(centre @ directions, directions, covariance, other_variances)
 
 
 def importance(shape: Shape) -> Array:
@@ -62,8 +58,9 @@ def importance(shape: Shape) -> Array:
     proportional to ``a**2``, as in FORM, and it stays so when two opposite half-spaces make ``m`` zero.
     """
     variances, axes = np.linalg.eigh(shape.covariance)
-    inside = _surprise(variances) @ (axes.T @ shape.directions) ** 2
-    return shape.mean**2 + inside + _surprise(shape.other_variances) * _room(shape.directions)
+    inside = departure(np.maximum(variances, SMALLEST_VARIANCE)) @ (axes.T @ shape.directions) ** 2
+    outside = departure(np.maximum(shape.other_variances, SMALLEST_VARIANCE))
+    return shape.mean**2 + inside + outside * _outside_shares(shape.directions)
 
 
 def physical_mean(failures: Weighted, physical: Array, shape: Shape) -> Array:
@@ -76,11 +73,7 @@ def physical_mean(failures: Weighted, physical: Array, shape: Shape) -> Array:
     return np.clip(mean - slopes * (raw_mean - shape.mean), physical.min(axis=0), physical.max(axis=0))
 
 
-def _surprise(variances: Array) -> Array:
-    return departure(np.maximum(variances, SMALLEST_VARIANCE))
-
-
-def _room(directions: Array) -> Array:
+def _outside_shares(directions: Array) -> Array:
     """The share of each coordinate axis that lies outside the directions."""
     return np.maximum(1 - (directions**2).sum(axis=0), 0)
 
@@ -96,7 +89,7 @@ def _extend(directions: Array, candidates: Array) -> Array:
 
 
 def _noise_of_a_mean(failures: Weighted, weights: Array) -> float:
-    """The standard error of the mean of a coordinate of unit variance, were the points dependent or not."""
+    """The standard error of the mean of a coordinate of unit variance, allowing for dependent points."""
     deviations = failures.values - weights @ failures.values
     of_groups = ((group_weights(failures, weights) @ deviations) ** 2).sum()
     spread = (weights @ deviations**2).sum()
@@ -131,8 +124,8 @@ def _wide_directions(points: Array, weights: Array, noise: float) -> Array:
         basis = np.linalg.qr(scaled.T @ (scaled @ basis))[0]
     _, deviations, axes = np.linalg.svd(scaled @ basis, full_matrices=False)
     level = _usual_variance(points, weights)
-    edge = level * ((1 + noise * (np.sqrt(dimension) + 2)) ** 2 + dimension * weights.max())
-    wide = deviations**2 > NOISE_MARGIN * edge
+    noise_bound = level * ((1 + noise * (np.sqrt(dimension) + 2)) ** 2 + dimension * weights.max())
+    wide = deviations**2 > NOISE_MARGIN * noise_bound
     rows = [
         _denoise(axis @ basis.T, noise * np.sqrt(variance * level) / (variance - level))
         for axis, variance in zip(axes[wide], deviations[wide] ** 2, strict=True)
@@ -141,12 +134,12 @@ def _wide_directions(points: Array, weights: Array, noise: float) -> Array:
 
 
 def _other_variances(points: Array, weights: Array, directions: Array, noise: float) -> Array:
-    room = _room(directions)
-    if room.sum() < 0.5 or noise > 0.5:  # no dimension is left, or too few points to see a variance
-        return np.ones(len(room))
+    outside = _outside_shares(directions)
+    if outside.sum() < 0.5 or noise > 0.5:  # no dimension is left, or too few points to see a variance
+        return np.ones(len(outside))
     squares = weights @ _outside(points, directions) ** 2
-    pooled = squares.sum() / room.sum()
-    departures = np.divide(squares, room, out=np.full(len(room), pooled), where=room > 1e-9) - pooled
+    pooled = squares.sum() / outside.sum()
+    departures = np.divide(squares, outside, out=np.full(len(outside), pooled), where=outside > 1e-9) - pooled
     return pooled + _denoise(departures, np.sqrt(2) * noise * pooled)
 
 

@@ -1,4 +1,4 @@
-"""The distinct ways of failing: groups of failure points with a valley of probability between them.
+"""The failure modes: groups of failure points with a valley of probability between them.
 
 The points are first cut into many narrow cones around the origin. The two nearest cones are then merged,
 again and again, unless a valley separates them. Without evidence of a valley there is one mode.
@@ -18,30 +18,30 @@ MOST_DIRECTIONS = 32
 # A valley holds at most this share of the lower peak, and is this many standard errors deep.
 VALLEY_DEPTH = 0.6
 VALLEY_EVIDENCE = 2.5
-# Two normal bumps that are closer than this, in standard deviations, have no valley between them.
+# Two normal densities that are closer than this, in standard deviations, have no valley between them.
 MODE_DISTANCE = 2.0
 # Where the probability is read on the way from one group (0) to another (1).
-STOPS = np.linspace(0, 1, 9)
+POSITIONS = np.linspace(0, 1, 9)
 # The cosine below which two groups face each other, and may be joined through the origin.
 OPPOSITE = -0.5
-# The share of a group, nearest the origin, that may be overlooked: a few strays must not set its radius.
+# The share of a group, nearest the origin, that may be overlooked: a few outliers must not set its radius.
 NEAR_SHARE = 0.1
 
 
-def label_modes(points: Array, weights: Array, witnesses: int | None = None) -> Indices:
+def label_modes(points: Array, weights: Array, evaluated: int | None = None) -> Indices:
     """The mode of each point, numbered from 0 by decreasing weight.
 
     `points` (m, k) are coordinates along orthonormal directions, leading first; k may be 0. If only the
-    first so many are `witnesses` of real failures, a group that has none of those is no mode of its own.
+    first `evaluated` points are the model's own failures, each mode must hold one of those.
     """
     points = points[:, :MOST_DIRECTIONS]
     if points.shape[1] == 0:
         return np.zeros(len(points), dtype=int)
     # Markov chains repeat their points, and a repeat is no new evidence.
-    distinct, rows = np.unique(points[witnesses:], axis=0, return_inverse=True)
-    masses = np.bincount(rows.ravel(), np.maximum(weights[witnesses:], np.finfo(float).tiny)).astype(float)
+    distinct, rows = np.unique(points[evaluated:], axis=0, return_inverse=True)
+    masses = np.bincount(rows.ravel(), np.maximum(weights[evaluated:], np.finfo(float).tiny)).astype(float)
     centres = _merge(distinct, masses, _cones(distinct, masses))
-    shown = np.unique(np.argmax(points[:witnesses] @ _unit(centres).T, axis=1))
+    shown = np.unique(np.argmax(points[:evaluated] @ _unit(centres).T, axis=1))
     labels = _nearest(points, centres[shown])
     return np.argsort(np.argsort(-np.bincount(labels, weights), kind="stable"))[labels]
 
@@ -98,41 +98,42 @@ def _next_pair(points: Array, weights: Array, labels: Indices, centres: Array) -
 
 
 def _are_separate(points: Array, weights: Array, members: tuple[Mask, Mask], centres: Array) -> bool:
-    """Whether a valley lies across the way round the origin and, between opposite groups, the way through."""
+    """Whether a valley cuts the arc between two groups and, if they are opposite, the segment too."""
     if np.linalg.norm(centres[1] - centres[0]) < MODE_DISTANCE:
         return False
-    if not _has_valley(_way_round(points, members, centres), weights):
+    if not _has_valley(_along_arc(points, members, centres), weights):
         return False
     either, (start, end) = members[0] | members[1], _unit(centres)
-    return start @ end > OPPOSITE or _has_valley(_way_through(points[either], centres), weights[either])
+    return start @ end > OPPOSITE or _has_valley(_along_segment(points[either], centres), weights[either])
 
 
-def _way_through(points: Array, centres: Array) -> Mask:
-    """Which points lie in a slab at each stop of the segment between two centres, shape (m, stops)."""
+def _along_segment(points: Array, centres: Array) -> Mask:
+    """Which points lie in a slab at each position between two centres, shape (m, positions)."""
     step = centres[1] - centres[0]
     positions = (points - centres[0]) @ step / (step @ step)
-    return np.abs(positions[:, None] - STOPS) < STOPS[1]
+    return np.abs(positions[:, None] - POSITIONS) < POSITIONS[1]
 
 
-def _way_round(points: Array, members: tuple[Mask, Mask], centres: Array) -> Mask:
-    """Which points lie in a sector at each stop of the arc between two centres, shape (m, stops)."""
+def _along_arc(points: Array, members: tuple[Mask, Mask], centres: Array) -> Mask:
+    """Which points lie in a sector at each position of the arc between two centres, shape (m, positions)."""
     start, end = _unit(centres)
     side = _unit(end - (start @ end) * start)
     along, across, arc = points @ start, points @ side, np.arctan2(end @ side, end @ start)
-    turns = np.arctan2(across, along)[:, None] - STOPS * arc
+    angles = np.arctan2(across, along)[:, None] - POSITIONS * arc
     # Seen in this plane, the other modes lie about the origin, where they would fill every sector.
     radii = np.hypot(along, across)
     far = radii >= min(np.quantile(radii[group], NEAR_SHARE) for group in members)
-    return far[:, None] & (np.cos(turns) > np.cos(STOPS[1] * arc))
+    return far[:, None] & (np.cos(angles) > np.cos(POSITIONS[1] * arc))
 
 
 def _has_valley(inside: Mask, weights: Array) -> bool:
     masses, variances = weights @ inside, weights**2 @ inside
-    for stop in range(1, len(masses) - 1):
-        peaks = np.argmax(masses[:stop]), stop + 1 + np.argmax(masses[stop + 1 :])
+    for position in range(1, len(masses) - 1):
+        peaks = np.argmax(masses[:position]), position + 1 + np.argmax(masses[position + 1 :])
         if all(
-            masses[stop] < VALLEY_DEPTH * masses[peak]
-            and masses[peak] - masses[stop] > VALLEY_EVIDENCE * np.sqrt(variances[peak] + variances[stop])
+            masses[position] < VALLEY_DEPTH * masses[peak]
+            and masses[peak] - masses[position]
+            > VALLEY_EVIDENCE * np.sqrt(variances[peak] + variances[position])
             for peak in peaks
         ):
             return True

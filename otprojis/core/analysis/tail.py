@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, Indices, Mask
 from ..survival import Survival
 from ..weighted import Weighted
-from .bridge import bridge
+from .interpolation import bridge
 
 # Beyond this coefficient of variation, about a dozen effective points, the error bar itself is unreliable.
 LARGEST_ERROR = 0.3

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..analysis.evidence import gather
 from ..analysis.influence import spectrum_of
+from ..analysis.reweighting import gather
 from ..analysis.simulated import with_simulated
 from ..arrays import Rng
 from ..estimation.cost import Cost

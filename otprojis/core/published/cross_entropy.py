@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, Rng
-from ..batch import Batch, Calls, Draw
+from ..arrays import Rng
+from ..batch import Calls
 from ..engine.problem import Problem
 from ..estimation.sampler import Trials
-from ..history import History
-from ..laws.projection import DegenerateSample, Fit
+from ..laws.projection import Fit
 from ..targets.mean import Mean
-from ..weights import effective_size, normalised
-from .coverage import abandons_a_mode, is_too_narrow
+from ..weights import effective_size
+from .coverage import check_modes, is_too_narrow
 from .target import Adaptation
 
 # The sizes of the published study. A level then keeps a quarter of its points; a tenth collapses more often.
@@ -20,9 +19,9 @@ STEP_SIZE = 2000
 FIT_SIZE = 500
 KEPT_SHARE = FIT_SIZE / STEP_SIZE
 
-# A healthy run gains a factor of about 4 a level; one that needs more steps than this is creeping.
+# A healthy run gains a factor of about 4 a level; one that needs more steps than this has stalled.
 _MAX_STEPS = 50
-_PATIENCE = 5  # levels in a row that may fail to beat the best one, as they do by chance on a count
+_MAX_STALLED_STEPS = 5  # levels in a row that may fail to beat the best one, as they do by chance on a count
 _MAX_REFITS = 8  # for an expectation, whose fit stops improving after a few
 _EQUALISED_SHARE = 0.2  # of the size of its last fit: a rough law is enough to explore with
 _KEPT_COORDINATES = 30_000_000  # 240 MB of history; later levels only shape the next law
@@ -37,20 +36,21 @@ class CrossEntropy:
     step_size: int
 
     def advance(self, state: Adaptation, problem: Problem, rng: Rng) -> Calls[Adaptation]:
-        batch = yield level_draw(state, self.step_size, rng)
+        batch = yield state.level_draw(self.step_size, rng)
         level = min(0.0, float(np.sort(batch.margins)[-max(1, round(self.share * len(batch.margins)))]))
-        history = remember(state.history, batch, _KEPT_COORDINATES)
-        state = replace(state, history=history, levels=(*state.levels, level))
+        state = replace(state.recorded(batch, _KEPT_COORDINATES), levels=(*state.levels, level))
         kept = batch.margins >= level
         points, log_weights = batch.draw.points[kept], Trials.weigh(batch).log_weights[kept]
         if level == 0:
-            first = slice(history.laws[0][0])
-            state = _check_width(refit(replace(state, finished=True), self.fit, points, log_weights), batch)
-            return check_modes(state, history.points[first], history.margins[first])
+            state = replace(state, finished=True).refitted(self.fit, points, log_weights)
+            if not state.failed and is_too_narrow(state.law, batch.draw.points, batch.margins):
+                state = state.warned("The auxiliary law has shrunk too much to cover the event")
+            first = slice(state.history.laws[0][0])
+            return check_modes(state, state.history.points[first], state.history.margins[first])
         steps = len(state.levels)
-        if steps >= _MAX_STEPS or steps - np.argmax(state.levels) > _PATIENCE:
-            return give_up(state, f"The cross-entropy levels stalled short of the event after {steps} steps")
-        return refit(state, self.fit, points, log_weights)
+        if steps >= _MAX_STEPS or steps - np.argmax(state.levels) > _MAX_STALLED_STEPS:
+            return state.given_up(f"The cross-entropy levels stalled short of the event after {steps} steps")
+        return state.refitted(self.fit, points, log_weights)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class WeightedCrossEntropy:
     """For an expectation, which has no levels: fit once the points, weighted by output, are worth `size`.
 
     Until then, the points come from laws that `explore` fits with the largest weights made equal (Koblents
-    and Miguez). Those play the part of the kept share: without that, a fit would rest on a handful of points.
+    and Miguez). Without that truncation, a fit would rest on a handful of points.
     """
 
     fit: Fit
@@ -67,7 +67,7 @@ class WeightedCrossEntropy:
     step_size: int
 
     def advance(self, state: Adaptation, problem: Problem, rng: Rng) -> Calls[Adaptation]:
-        history = state.history.extend((yield level_draw(state, self.step_size, rng)))
+        history = state.history.extend((yield state.level_draw(self.step_size, rng)))
         state = replace(state, history=history)
         log_weights = history.log_weights + Mean().log_integrand(history.margins)
         points, log_weights = history.points[log_weights > -np.inf], log_weights[log_weights > -np.inf]
@@ -76,48 +76,10 @@ class WeightedCrossEntropy:
         if len(points) < equalised and not exhausted:
             return state
         if len(points) == 0:
-            return give_up(state, f"The output was 0 at all of {len(history)} points")
+            return state.given_up(f"The output was 0 at all of {len(history)} points")
         state = replace(state, levels=(*state.levels, 0.0))
         if effective_size(log_weights) < self.size:
             log_weights = np.minimum(log_weights, np.sort(log_weights)[-min(equalised, len(points))])
             if not exhausted and len(state.levels) < _MAX_REFITS:
-                return refit(state, self.explore, points, log_weights)
-        return refit(replace(state, finished=True), self.fit, points, log_weights)
-
-
-def refit(state: Adaptation, fit: Fit, points: Array, log_weights: Array) -> Adaptation:
-    """The state with a law fitted to the points, or given up if they determine none."""
-    try:
-        return replace(state, law=fit(points, normalised(log_weights)))
-    except DegenerateSample as cause:
-        return give_up(state, f"The fit of the auxiliary law collapsed: {cause}")
-
-
-def give_up(state: Adaptation, cause: str) -> Adaptation:
-    return replace(distrust(state, cause), finished=True, hopeless=True)
-
-
-def distrust(state: Adaptation, cause: str) -> Adaptation:
-    return replace(state, warnings=(*state.warnings, f"{cause}. Use the default algorithm and factory."))
-
-
-def check_modes(state: Adaptation, points: Array, margins: Array) -> Adaptation:
-    """Hold the final law against evaluated points of the standard normal law."""
-    if not state.hopeless and abandons_a_mode(state.law, points, margins):
-        return distrust(state, "The auxiliary law has lost a mode: it avoids points that nearly failed")
-    return state
-
-
-def _check_width(state: Adaptation, batch: Batch) -> Adaptation:
-    if not state.hopeless and is_too_narrow(state.law, batch.draw.points, batch.margins):
-        return distrust(state, "The auxiliary law has shrunk too much to cover the event")
-    return state
-
-
-def level_draw(state: Adaptation, size: int, rng: Rng) -> Draw:
-    return Draw("level", state.law.sample(size, rng), state.law)
-
-
-def remember(history: History, batch: Batch, coordinates: int) -> History:
-    """Extend a history that only the verdict and the tail curve read, unless it is large enough already."""
-    return history.extend(batch) if history.points.size < coordinates else history
+                return state.refitted(self.explore, points, log_weights)
+        return replace(state, finished=True).refitted(self.fit, points, log_weights)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from ..arrays import Array, Rng
-from ..batch import Batch, Calls
+from ..batch import Batch, Calls, Draw
 from ..engine import estimating
 from ..engine.conclusion import conclude
 from ..engine.problem import Problem
@@ -15,21 +15,44 @@ from ..estimation.sampler import PlainSampler
 from ..history import History
 from ..laws.gaussian import ProjectedGaussian
 from ..laws.law import Law
+from ..laws.projection import DegenerateSample, Fit
 from ..outcome import Outcome
 from ..targets.probability import Probability
+from ..weights import normalised
 
 
 @dataclass(frozen=True, eq=False)
 class Adaptation:
-    """Where a method stands."""
+    """The state of a method."""
 
     history: History
     law: Law
     levels: tuple[float, ...] = ()  # the margin that each step aimed at
     finished: bool = False
-    hopeless: bool = False  # the event was not reached, so an estimation would waste its calls
+    failed: bool = False  # the event was not reached, so an estimation would waste its calls
     warnings: tuple[str, ...] = ()
     memory: Any = None  # the method's own
+
+    def level_draw(self, size: int, rng: Rng) -> Draw:
+        return Draw("level", self.law.sample(size, rng), self.law)
+
+    def recorded(self, batch: Batch, coordinates: int) -> "Adaptation":
+        """Only the verdict and the tail curve read this history, so it stops at so many `coordinates`."""
+        is_full = self.history.points.size >= coordinates
+        return self if is_full else replace(self, history=self.history.extend(batch))
+
+    def refitted(self, fit: Fit, points: Array, log_weights: Array) -> "Adaptation":
+        """With a law fitted to the points, or given up if they determine none."""
+        try:
+            return replace(self, law=fit(points, normalised(log_weights)))
+        except DegenerateSample as cause:
+            return self.given_up(f"The fit of the auxiliary law collapsed: {cause}")
+
+    def given_up(self, cause: str) -> "Adaptation":
+        return replace(self.warned(cause), finished=True, failed=True)
+
+    def warned(self, cause: str) -> "Adaptation":
+        return replace(self, warnings=(*self.warnings, f"{cause}. Use the default algorithm and factory."))
 
 
 class Method(Protocol):
@@ -57,7 +80,7 @@ class Published(Probability):
         if not self.adaptation.finished:
             return self.adapt, "the method has not finished"
         if state.estimation is None:
-            return None if self.adaptation.hopeless else (self.begin, "the law is fitted")
+            return None if self.adaptation.failed else (self.begin, "the law is fitted")
         return None if estimating.is_over(state) else (estimating.estimate, "the error is still too large")
 
     def answer(self, state: State, stop: str | None, rng: Rng) -> Outcome:
@@ -76,7 +99,5 @@ class Published(Probability):
         return estimating.begin(state, PlainSampler(state.plan.law), Cost())
 
     def _at(self, state: State, adaptation: Adaptation) -> State:
-        target, levels = replace(self, adaptation=adaptation), Levels(adaptation.levels)
-        return replace(
-            state, target=target, history=adaptation.history, levels=levels, plan=Plan(adaptation.law)
-        )
+        state = replace(state, history=adaptation.history, levels=Levels(adaptation.levels))
+        return replace(state, target=replace(self, adaptation=adaptation), plan=Plan(adaptation.law))

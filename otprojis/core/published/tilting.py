@@ -9,7 +9,6 @@ from ..arrays import Array, Mask, Rng
 from ..batch import Calls, Draw, Gradients
 from ..engine.problem import Problem
 from ..laws.gaussian import ProjectedGaussian
-from .cross_entropy import distrust, give_up
 from .target import Adaptation
 
 _DIFFERENCE_STEP = 1e-4  # large enough for outputs of nine digits, small enough for a sharp parabola
@@ -18,7 +17,9 @@ _JITTER = 1e-3
 _TOLERANCE = 0.01  # a shift that is wrong by this much changes the variance by a few percent at most
 _MAX_MOVE = 5.0  # in standard deviations: a nearly flat margin would otherwise send the model far away
 _MAX_ITERATIONS = 30  # to which each tangent plane still in use adds one, as a corner needs one for each face
-_RIVAL_SHARE = 0.05  # a mode this much less likely than the first would still shift the estimate visibly
+_SECOND_MODE_SHARE = (
+    0.05  # a mode this much less likely than the first would still shift the estimate visibly
+)
 _REACH = 3.0  # the standard deviations around the shift that a few thousand points explore
 _BATCH_COORDINATES = 2_000_000  # 16 MB of finite differences at a time
 
@@ -30,18 +31,18 @@ class Tilting:
     def advance(self, state: Adaptation, problem: Problem, rng: Rng) -> Calls[Adaptation]:
         if state.levels:
             assert isinstance(state.law, ProjectedGaussian)
-            if (yield from _has_rival(state.law.mean, rng)):
-                state = distrust(state, "The event has another likely mode, which a single shift misses")
+            if (yield from _has_second_mode(state.law.mean, rng)):
+                state = state.warned("The event has another likely mode, which a single shift misses")
             return replace(state, finished=True)
-        point, obstacle = yield from _dominating_point(problem.dimension, rng)
+        point, cause = yield from _dominating_point(problem.dimension, rng)
         state = replace(state, law=ProjectedGaussian.shifted(point), levels=(0.0,))
-        if obstacle is None:
+        if cause is None:
             return state
-        return give_up(state, f"The search for the dominating point did not converge: {obstacle}")
+        return state.given_up(f"The search for the dominating point did not converge: {cause}")
 
 
 def _dominating_point(dimension: int, rng: Rng) -> Calls[tuple[Array, str | None]]:
-    """A point of the event's boundary where the distance is stationary, or the last one and what went wrong.
+    """The design point, where the distance is stationary; or the last iterate and what went wrong.
 
     Each step goes to the nearest point beyond the margin's tangent planes. With the last plane alone, this
     is the iteration of Hasofer, Lind, Rackwitz and Fiessler. Earlier planes are kept as long as they lie
@@ -65,8 +66,8 @@ def _dominating_point(dimension: int, rng: Rng) -> Calls[tuple[Array, str | None
         distance = np.linalg.norm(move)
         if distance >= _TOLERANCE:
             point = yield from _onto_boundary(point + move * min(1, _MAX_MOVE / distance))
-        elif (false := (yield from _false_planes(point + move, slopes, offsets))).any():
-            slopes, offsets = slopes[~false], offsets[~false]
+        elif (spurious := (yield from _spurious_planes(point + move, slopes, offsets))).any():
+            slopes, offsets = slopes[~spurious], offsets[~spurious]
         else:
             return point + move, None
     return point, (
@@ -75,21 +76,20 @@ def _dominating_point(dimension: int, rng: Rng) -> Calls[tuple[Array, str | None
     )
 
 
-def _has_rival(point: Array, rng: Rng) -> Calls[bool]:
+def _has_second_mode(point: Array, rng: Rng) -> Calls[bool]:
     """Whether a second mode lies opposite the dominating point, or where the margin rises from there."""
     if not point.any():
         return False
     distance = np.linalg.norm(point)
-    radius = -special.ndtri_exp(special.log_ndtr(-distance) + np.log(_RIVAL_SHARE))
+    radius = -special.ndtri_exp(special.log_ndtr(-distance) + np.log(_SECOND_MODE_SHARE))
     opposite = -radius / distance * point + _JITTER * rng.standard_normal(len(point))
     margin, slope = yield from _tangent(opposite)
     if margin >= 0:
         return bool(radius + distance > _REACH)
     if not 0 < (length := np.linalg.norm(slope)) < np.inf:
         return False
-    return bool(
-        radius - point @ slope / length > _REACH and (yield from _margin(radius / length * slope)) >= 0
-    )
+    is_unexplored = bool(radius - point @ slope / length > _REACH)
+    return is_unexplored and (yield from _margin(radius / length * slope)) >= 0
 
 
 def _margins(points: Array) -> Calls[Array]:
@@ -123,14 +123,14 @@ def _nearest_beyond(slopes: Array, offsets: Array) -> Array:
     if len(distances) > 1:
         target = np.append(np.zeros(slopes.shape[1]), 1.0)
         multipliers = optimize.nnls(np.vstack([normals.T, distances]), target, maxiter=30 * len(distances))[0]
-        # The planes leave no room, or only absurdly far away, when this vanishes: the last then decides.
-        if (room := 1 - distances @ multipliers) > 1e-6:
-            return multipliers @ normals / room
+        # If this vanishes, the half-spaces meet nowhere or very far away: the last one is then used alone.
+        if (slack := 1 - distances @ multipliers) > 1e-6:
+            return multipliers @ normals / slack
     return distances[-1] * normals[-1]
 
 
-def _false_planes(point: Array, slopes: Array, offsets: Array) -> Calls[Mask]:
-    """The earlier planes that hold the point back although the margin does not fall behind them."""
+def _spurious_planes(point: Array, slopes: Array, offsets: Array) -> Calls[Mask]:
+    """The earlier planes that are active at the point, although the margin is not negative behind them."""
     lengths = np.linalg.norm(slopes, axis=1)
     suspect = slopes @ point + offsets < _TOLERANCE * lengths
     suspect[-1] = False
@@ -145,12 +145,11 @@ def _onto_boundary(point: Array) -> Calls[Array]:
     if (yield from _margin(point)) < 0:
         return point
     known: dict[float, float] = {}
+    tolerance = _JITTER / np.linalg.norm(point)
     while True:  # Brent's method cannot wait for a value, so it starts again with each new one
         try:
-            return point * optimize.brentq(
-                known.__getitem__, 0, 1, xtol=_JITTER / np.linalg.norm(point), disp=False
-            )
+            return point * optimize.brentq(known.__getitem__, 0, 1, xtol=tolerance, disp=False)
         except KeyError as missing:
             (share,) = missing.args
-        # The arc sinh tames a margin that grows exponentially, and the clip an infinite one.
+        # The arc sinh compresses a margin that grows exponentially, and the clip an infinite one.
         known[share] = np.clip(np.arcsinh((yield from _margin(share * point))), -1e3, 1e3)

@@ -16,34 +16,37 @@ from .solving import TOLERANCE, Function, cheapest, crossing, slopes_of
 Checks = Sequence[Sequence[Estimate]]  # of each constraint, at each design checked
 
 _PASSES = 3  # of contours and optimisation, at most, and one more for every two variables
-_STILL = 0.25  # a move, in half-widths, that the last contours still describe
-_BINDING = -0.04  # an deficit from which a constraint is what holds the design back
+_SMALL_MOVE = 0.25  # a move, in half-widths, that the last contours still describe
+_ACTIVE = -0.04  # the deficit from which a constraint is active
 _RELEVANT = -1.0  # one from which it soon may
 _CERTAIN = 5.0  # the deficit, either way, of a constraint whose values are all alike
 
 
 @dataclass(frozen=True, eq=False)
 class Approximation:
-    """One constraint as its surrogate sees it. Each design looked at improves that."""
+    """One constraint by its surrogate. The contour at each design tried improves it."""
 
     evaluations: Evaluations
     contours: tuple[Contour, ...] = ()
     deficit: Deficit | None = None  # before any estimate corrects it; None if there is no surrogate
-    own: Estimate | None = None  # the surrogate's probability, summed with care
+    predicted: Estimate | None = None  # the surrogate's probability, by importance sampling
 
     def around(self, design: Array, rng: Rng) -> "Approximation":
         if (joint := self.evaluations.joint) is None:
             return self
-        contours = (*self.contours, Contour.of(joint, self.evaluations.constraint, design, rng))
-        return replace(
-            self, contours=contours, deficit=Deficit.of(joint, self.evaluations.constraint, contours, rng)
-        )
+        contours = (*self.contours, Contour.of(joint, design, rng))
+        return replace(self, contours=contours, deficit=Deficit.of(joint, contours, rng))
+
+    def refined(self, design: Array, error: float, rng: Rng) -> "Approximation":
+        if self.deficit is None:
+            return self
+        return replace(self, predicted=predicted_probability(self.deficit.joint, design, error, rng))
 
     def function(self, design: Array, checks: Sequence[Estimate]) -> Function:
         """The deficit, for use near `design`."""
         if self.deficit is None:
             return partial(_constant, _CERTAIN if self.evaluations.always_fails else -_CERTAIN)
-        return self.deficit.matched(self.evaluations.constraint, design, checks, self.own)
+        return self.deficit.matched(design, checks, self.predicted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,17 +63,12 @@ class Candidate:
     @property
     def noises(self) -> Array:
         """Of the surrogates, in units of deficit."""
-        return np.array(
-            [
-                approximation.deficit.noise if approximation.deficit else np.inf
-                for approximation in self.approximations
-            ]
-        )
+        return np.array([each.deficit.noise if each.deficit else np.inf for each in self.approximations])
 
     @property
-    def binding(self) -> Mask:
-        """The constraints that a check should find at their caps."""
-        return self.deficits >= (_BINDING if self.problem.cost else min(_BINDING, self.deficits.max()))
+    def active(self) -> Mask:
+        """The constraints that a check should find at their targets."""
+        return self.deficits >= (_ACTIVE if self.problem.cost else min(_ACTIVE, self.deficits.max()))
 
     @property
     def miss(self) -> int:
@@ -100,27 +98,16 @@ class Candidate:
         return replace(self, design=design, functions=functions)
 
     def forced(self, design: Array) -> "Candidate":
-        """At a design that is accurate to be on the nearest cap, whatever the surrogates say."""
+        """At a design that is taken to meet the nearest target exactly, whatever the surrogates say."""
         candidate = replace(self, design=design)
         shifted = candidate.deficits - candidate.deficits.max()
         return replace(candidate, functions=[partial(_constant, deficit) for deficit in shifted])
 
-    def sharpened(self, region: TrustRegion, checks: Checks, rng: Rng) -> "Candidate":
-        """With the probabilities that matter summed on the surrogates: too slow to do at each step."""
+    def refined(self, region: TrustRegion, checks: Checks, rng: Rng) -> "Candidate":
+        """With the probabilities that matter sampled on the surrogates, which is too slow for each step."""
         approximations = tuple(
-            replace(
-                approximation,
-                own=predicted_probability(
-                    approximation.deficit.joint,
-                    approximation.evaluations.constraint,
-                    self.design,
-                    self.problem.error,
-                    rng,
-                ),
-            )
-            if approximation.deficit and abs(deficit) < -_RELEVANT
-            else approximation
-            for approximation, deficit in zip(self.approximations, self.deficits, strict=True)
+            each.refined(self.design, self.problem.error, rng) if abs(deficit) < -_RELEVANT else each
+            for each, deficit in zip(self.approximations, self.deficits, strict=True)
         )
         return replace(self, approximations=approximations).corrected(region, checks, rng)
 
@@ -134,7 +121,7 @@ def propose(
         last = candidate.design
         approximations = tuple(approximation.around(last, rng) for approximation in candidate.approximations)
         candidate = replace(candidate, approximations=approximations).corrected(region, checks, rng)
-        if np.abs((candidate.design - last) / region.widths).max() < _STILL:
+        if np.abs((candidate.design - last) / region.widths).max() < _SMALL_MOVE:
             break
     return candidate
 

@@ -1,4 +1,4 @@
-"""The estimate of one constraint's probability at one design, which only has to be below a cap."""
+"""The estimate of one constraint's probability at one design, which only has to be below a target."""
 
 from dataclasses import dataclass, replace
 
@@ -14,13 +14,13 @@ from ...outcome import Outcome
 from ..probability import Probability
 from .problem import Estimate
 
-_NEGLIGIBLE = 1e-3  # of the cap: far more than the error of a level's probability
+_NEGLIGIBLE = 1e-3  # of the target: far more than the error of a level's probability
 _TRAINING_SIZES = (200, 3000)  # ten points for each input, within these bounds, go on to train the search
 
 
 @dataclass(frozen=True, eq=False)
 class CappedProbability(Probability):
-    """It stops climbing once its levels are far rarer than the cap: the event may well be impossible."""
+    """It ends once its levels are far rarer than the target, `cap`: the event may well be impossible."""
 
     cap: float
 
@@ -30,13 +30,10 @@ class CappedProbability(Probability):
         return None if is_probed(state) else (probe, "the levels are far rarer than the target")
 
     def allowed_error(self, state: State) -> float:
-        """Far below the cap, a rough estimate tells as much."""
+        """Far below the target, a rough estimate tells as much."""
         rule = state.problem.rule
-        rule = replace(
-            rule,
-            standard_deviation=max(rule.standard_deviation, rule.coefficient_of_variation * self.cap / 2),
-        )
-        return rule.allowed_error(state.estimate)
+        deviation = max(rule.standard_deviation, rule.coefficient_of_variation * self.cap / 2)
+        return replace(rule, standard_deviation=deviation).allowed_error(state.estimate)
 
     def not_reached(self, state: State) -> str:
         if (bound := self.bound(state)) is None:
@@ -55,7 +52,7 @@ class CappedProbability(Probability):
 class Check:
     estimate: Estimate
     outcome: Outcome
-    is_bound: bool  # whether the estimate is only a bound, far below the cap
+    is_bound: bool  # whether the estimate is only a bound, far below the target
     stop: str | None  # why it fell short of its target error
 
     @classmethod
@@ -71,8 +68,8 @@ class Check:
 def training_rows(state: State, design: Array, rng: Rng) -> Batch:
     """Some points of a check, half of them nearest to the limit state, each after its design."""
     history, half = state.history, int(np.clip(10 * state.dimension, *_TRAINING_SIZES)) // 2
-    parts, sound = history.parts if history.parts.shape[1] else None, np.zeros(len(history), dtype=bool)
-    batch = Batch(Draw("search", history.points), history.margins, history.outputs, sound, parts)
+    parts, crashed = history.parts if history.parts.shape[1] else None, np.zeros(len(history), dtype=bool)
+    batch = Batch(Draw("search", history.points), history.margins, history.outputs, crashed, parts)
     batch = join([batch, *(state.estimation.estimator.batches if state.estimation else [])])
     order = np.argsort(np.abs(batch.margins), kind="stable")
     batch = batch.select(np.sort(np.append(order[:half], rng.permutation(order[half:])[:half])))

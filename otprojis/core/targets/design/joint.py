@@ -1,4 +1,4 @@
-"""One surrogate for all designs: the fitters take the design variables as a few more inputs."""
+"""One surrogate for all designs: the design variables are a few more inputs."""
 
 from dataclasses import dataclass, replace
 
@@ -16,8 +16,8 @@ from ...surrogates.training import TrainingSet
 from .problem import Constraint
 from .region import TrustRegion
 
-_NEAR = 2.5  # half-widths, within which all designs teach
-_LEAST_ROWS = (50, 4)  # so many and so many for each coordinate do, however far their designs lie
+_NEAR = 2.5  # half-widths, within which the points of all designs are fitted
+_LEAST_ROWS = (50, 4)  # a base, and more for each coordinate: fitted however far their designs lie
 _FLAT = 1e-6  # of the longest, a direction's length along the inputs that is mere rounding
 
 
@@ -27,8 +27,8 @@ class JointClassifier:
 
     classifier: Classifier
     region: TrustRegion
-    dimension: int  # of the inputs
-    evidence: int  # the points that it has from within the region
+    constraint: Constraint
+    near_points: int  # training points whose designs are near the region
 
     def predict(self, points: Array, designs: Array) -> tuple[Array, Array]:
         """Scaled margins and their deviations. `designs` has one design, or a row for each point."""
@@ -36,7 +36,7 @@ class JointClassifier:
 
     def at(self, design: Array) -> Classifier:
         """For one design, as an ordinary run would have it."""
-        fit, size, scaled = self.classifier.surrogate, self.dimension, self.region.scaled(design)
+        fit, size, scaled = self.classifier.surrogate, self.constraint.dimension, self.region.scaled(design)
         own = None if fit.directions is None else span(fit.directions[:, :size], _FLAT)
 
         def predict(coordinates: Array) -> tuple[Array, Array]:
@@ -45,11 +45,10 @@ class JointClassifier:
 
         fixed = replace(fit, directions=own, predict=predict, planes=None, curves=None)
         if own is None and fit.planes is not None:
-            normals, pulls = np.hsplit(fit.planes[0], [size])
+            normals, by_design = np.hsplit(fit.planes[0], [size])
             lengths = np.linalg.norm(normals, axis=1) + _FLAT
-            fixed = replace(
-                fixed, planes=(normals / lengths[:, None], (fit.planes[1] + pulls @ scaled) / lengths)
-            )
+            intercepts = fit.planes[1] + by_design @ scaled
+            fixed = replace(fixed, planes=(normals / lengths[:, None], intercepts / lengths))
         if (curves := fit.curves) is not None:
             shares = np.einsum("pkk->p", curves(scaled)[:, size:])[:, None, None] / size
             fixed = replace(fixed, curves=lambda inputs: curves(inputs)[:, :size] + shares)
@@ -62,7 +61,7 @@ class JointClassifier:
 
 @dataclass(frozen=True, eq=False)
 class Evaluations:
-    """All that the model has said of one constraint."""
+    """The evaluations of one constraint at all designs, and their surrogate."""
 
     constraint: Constraint
     batch: Batch | None = None  # each row a design and then a point
@@ -81,15 +80,12 @@ class Evaluations:
         designs, points = np.hsplit(self.batch.draw.points, [len(region.centre)])
         distances = region.distances(designs)
         least = np.dot(_LEAST_ROWS, [1, self.batch.draw.points.shape[1]])
-        rows = np.sort(np.argsort(distances, kind="stable")[: max(least, (distances < _NEAR).sum())])
+        near = int((distances < _NEAR).sum())
+        rows = np.sort(np.argsort(distances, kind="stable")[: max(least, near)])
         history = self._history(np.hstack([points, region.scaled(designs)]), rows)
-        training = replace(
-            TrainingSet.of(history, constraint.problem.logic, constraint.index, rows), rows=rows
-        )
-        selection = self.selection.refitted(training, rng)
-        joint = selection.best and JointClassifier(
-            selection.best, region, constraint.dimension, int((distances < _NEAR).sum())
-        )
+        training = TrainingSet.of(history, constraint.problem.logic, constraint.index, rows)
+        selection = self.selection.refitted(training.on(rows), rng)
+        joint = selection.best and JointClassifier(selection.best, region, constraint, near)
         return replace(self, selection=selection, joint=joint or self.joint)
 
     @property

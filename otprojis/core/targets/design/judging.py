@@ -1,4 +1,4 @@
-"""What the checks say of a design, whatever the surrogates think."""
+"""What the checks say of a design, whatever the surrogates predict."""
 
 from collections.abc import Sequence
 from enum import Enum, auto
@@ -9,7 +9,7 @@ from ...arrays import Array
 from .candidate import Candidate, Checks
 from .problem import DesignProblem, Estimate
 
-_AGREEMENT = 1.7  # standard errors, within which a check agrees with a cap: inside its 95% interval
+_AGREEMENT = 1.7  # standard errors, within which a check agrees with a target: inside its 95% interval
 _INSIDE = 0.15  # of a bracket: how far from its ends a design is taken, so that it shrinks on both sides
 _BRACKETING = 4  # checks, after which a bracket counts for more than the surrogates
 
@@ -17,17 +17,16 @@ _BRACKETING = 4  # checks, after which a bracket counts for more than the surrog
 class Ending(Enum):
     CONFIRMED = auto()
     INFEASIBLE = auto()  # even the safest design found is unsafe
-    TOO_SAFE = auto()  # when sizing, even the least safe design found is below the cap
+    TOO_SAFE = auto()  # when sizing, even the least safe design found is below the target
     UNSETTLED = auto()  # the design is safe, but was still moving
     UNCONFIRMED = auto()  # the checks kept disagreeing
 
 
 def deviations(problem: DesignProblem, estimates: Sequence[Estimate]) -> Array:
-    """How far each estimate lies above its cap, in units of what a check tolerates."""
-    ratios = np.array(
-        [e.probability / c.probability for e, c in zip(estimates, problem.constraints, strict=True)]
-    )
-    errors = np.array([min(estimate.error, 2 * problem.error) for estimate in estimates])
+    """How far each estimate lies above its target, in units of what a check tolerates."""
+    probabilities = np.array([estimate.probability for estimate in estimates])
+    ratios = probabilities / [constraint.probability for constraint in problem.constraints]
+    errors = np.minimum([estimate.error for estimate in estimates], 2 * problem.error)
     return (ratios - 1) / (_AGREEMENT * errors * ratios + 1e-300)
 
 
@@ -39,17 +38,17 @@ def finding(candidate: Candidate, checks: Checks) -> Ending | None:
     """What the last check, that of the candidate, confirms; None if it contradicts the surrogates."""
     problem = candidate.problem
     found = deviations(problem, checks[-1])
-    wasteful = (found[candidate.binding] < -1).any() if problem.cost else found.max() < -1
-    if found.max() <= 1 and not wasteful:
+    too_safe = (found[candidate.active] < -1).any() if problem.cost else found.max() < -1
+    if found.max() <= 1 and not too_safe:
         return Ending.CONFIRMED
     worst = np.array([deviations(problem, check).max() for check in checks])
-    if candidate.miss > 0 and (found[candidate.binding] > 1).any() and (worst > 1).all():
+    if candidate.miss > 0 and (found[candidate.active] > 1).any() and (worst > 1).all():
         return Ending.INFEASIBLE
     return Ending.TOO_SAFE if candidate.miss < 0 and (worst < -1).all() else None
 
 
 def bracketed(candidate: Candidate, checks: Checks) -> Array | None:
-    """A design between the nearest safe and unsafe ones checked, if the candidate is not to be accurate."""
+    """A design between the nearest safe and unsafe ones checked, if the candidate is not to be relied on."""
     problem = candidate.problem
     worst = np.array([deficits(problem, check).max() for check in checks])
     if not ((worst > 0).any() and (worst < 0).any()):

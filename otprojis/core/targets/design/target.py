@@ -16,16 +16,16 @@ from .joint import Evaluations
 from .judging import Ending, bracketed, deficits, finding
 from .problem import Addressed, DesignProblem
 from .region import TrustRegion
-from .sweeps import first_sweep, sweep, sweep_size
+from .sampling import contour_sample, initial_sample, sample_size
 
 _MAX_CHECKS = 8
 _NEAR_MISS = 0.1  # in deficit: about 40% of a probability of 1e-4
-_RELEARNING = 3  # checks, at most, before the surrogates learn from them
-_MAX_SWEEPS = 30  # before a check; a region can shrink a million times in half of them
-_SETTLED_SWEEPS = 4  # at most, with no move, in the hope of a better surrogate
+_REFIT_PERIOD = 3  # checks, at most, before the surrogates are fitted to their points
+_MAX_ITERATIONS = 30  # before a check; a region can shrink a million times in half of them
+_SETTLED_ITERATIONS = 4  # at most, with no move, in the hope of a better surrogate
 _NOISE = 0.3  # of a check's error, what the surrogate's may be on average over its points
 _SLACK = 1.5  # in deficit, and five errors of the surrogate more: such a constraint needs no more points
-_ASTRAY = 2.0  # half-widths: a checkpoint made for another cost or target answers with designs from elsewhere
+_FAR = 2.0  # half-widths: a checkpoint made for another cost or target answers with designs farther away
 _RESERVE = (180, 3)  # calls, and so many for each input, that learning leaves to each check
 
 
@@ -46,7 +46,7 @@ class Search:
     region: TrustRegion  # its centre is the best design so far
     evaluations: tuple[Evaluations, ...]  # of each constraint
     candidate: Candidate | None = None
-    sweeps: int = 0  # since the last check
+    iterations: int = 0  # since the last check
     runs: tuple[Run[State], ...] = ()  # of the check under way, one for each constraint
     checks: tuple[list[Check], ...] = ()
     path: tuple[Iterate, ...] = ()
@@ -62,32 +62,26 @@ class Search:
         text = f"design {self.region.centre.round(4)} of the unit cube, within {self.region.widths.round(4)}"
         if self.candidate is None:
             return text
-        return (
-            f"{text}; index deficits {self.candidate.deficits.round(3)} +- {self.candidate.noises.round(3)}"
-        )
+        deficits, noises = self.candidate.deficits.round(3), self.candidate.noises.round(3)
+        return f"{text}; index deficits {deficits} +- {noises}"
 
 
 class Design:
     def start(self, problem: DesignProblem) -> Search:
-        return Search(
-            problem, self, TrustRegion.whole(problem.size), tuple(map(Evaluations, problem.constraints))
-        )
+        evaluations = tuple(map(Evaluations, problem.constraints))
+        return Search(problem, self, TrustRegion.whole(problem.size), evaluations)
 
     def update(self, search: Search, rng: Rng) -> Search:
-        """After a sweep: fit the surrogates, optimise on them, and move the trust region."""
-        if not search.sweeps:
+        """After new points: fit the surrogates, optimise on them, and move the trust region."""
+        if not search.iterations:
             return search
         evaluations = tuple(each.fitted(search.region, rng) for each in search.evaluations)
-        candidate, path = (
-            propose(search.problem, evaluations, search.region, search.estimates, rng),
-            search.path,
-        )
-        if search.candidate and path[-1].errors is None:  # the surrogate that chose a design flatters it
+        candidate = propose(search.problem, evaluations, search.region, search.estimates, rng)
+        design, path = candidate.design, search.path
+        if search.candidate and path[-1].errors is None:  # a surrogate is optimistic at its own optimum
             path = (*path[:-1], replace(path[-1], probabilities=candidate.probabilities(path[-1].design)))
-        path += (
-            Iterate(search.problem.calls(), candidate.design, candidate.probabilities(candidate.design)),
-        )
-        region = search.region.moved(candidate.design, candidate.slopes(search.region), candidate.miss != 0)
+        path += (Iterate(search.problem.calls(), design, candidate.probabilities(design)),)
+        region = search.region.moved(design, candidate.slopes(search.region), candidate.miss != 0)
         return replace(search, evaluations=evaluations, candidate=candidate, region=region, path=path)
 
     def next_step(self, search: Search) -> Decision:
@@ -95,7 +89,7 @@ class Design:
             return None
         if search.runs:
             return check, "only the model can confirm a design"
-        if search.sweeps and not _is_worth_sweeping(search):
+        if search.iterations and not _is_worth_sampling(search):
             return submit, "more points would not move the design"
         return sample_designs, "the design has not settled"
 
@@ -103,12 +97,10 @@ class Design:
         """With at least one check, if only of an estimate that was not made."""
         if not search.checks and not search.runs:
             search = _with_runs(search, rng)
-        if search.runs:
-            checks = [
-                Check.of(run, search.region.centre, None if run.is_over else stop) for run in search.runs
-            ]
-            search = replace(search, checks=(*search.checks, checks), runs=())
-        return search
+        if not search.runs:
+            return search
+        checks = [Check.of(run, search.region.centre, None if run.is_over else stop) for run in search.runs]
+        return replace(search, checks=(*search.checks, checks), runs=())
 
 
 def sample_designs(search: Search, rng: Rng) -> Calls[Search]:
@@ -117,22 +109,20 @@ def sample_designs(search: Search, rng: Rng) -> Calls[Search]:
     designs = region.sample(4 * search.problem.size + (8 if candidate else 16), rng)
     for index, constraint in enumerate(search.problem.constraints):
         if candidate is None:
-            for batch in (yield from first_sweep(index, constraint, designs, rng)):
-                evaluations[index] = evaluations[index].extended(batch)
+            batch = yield from initial_sample(index, constraint, designs, rng)
+            evaluations[index] = evaluations[index].extended(batch)
         elif candidate.deficits[index] > -_SLACK - 5 * candidate.noises[index]:
-            distance = np.inf
-            while distance > _ASTRAY:
-                batch = yield from sweep(
-                    index, constraint, designs, candidate.approximations[index].contours, rng
-                )
+            distance, contours = np.inf, candidate.approximations[index].contours
+            while distance > _FAR:
+                batch = yield from contour_sample(index, constraint, designs, contours, rng)
                 evaluations[index] = evaluations[index].extended(batch)
                 distance = region.distances(batch.draw.points[:, : search.problem.size]).max()
-    return replace(search, evaluations=tuple(evaluations), sweeps=search.sweeps + 1)
+    return replace(search, evaluations=tuple(evaluations), iterations=search.iterations + 1)
 
 
 def submit(search: Search, rng: Rng) -> Search:
     assert search.candidate is not None
-    return _submitted(search, search.candidate.sharpened(search.region, search.estimates, rng), rng)
+    return _submitted(search, search.candidate.refined(search.region, search.estimates, rng), rng)
 
 
 def check(search: Search, rng: Rng) -> Calls[Search]:
@@ -147,29 +137,27 @@ def check(search: Search, rng: Rng) -> Calls[Search]:
     if any(check.stop for check in checks):
         return search
     figures = [check.estimate.probability for check in checks], [check.estimate.error for check in checks]
-    return _judged(
-        replace(search, path=(*search.path, Iterate(search.problem.calls(), design, *figures))), rng
-    )
+    iterate = Iterate(search.problem.calls(), design, *figures)
+    return _judged(replace(search, path=(*search.path, iterate)), rng)
 
 
 def _addressed(constraint: int, check: int, request: Any) -> Calls[Any]:
     return (yield Addressed(request, constraint, check))
 
 
-def _is_worth_sweeping(search: Search) -> bool:
+def _is_worth_sampling(search: Search) -> bool:
     problem, candidate, settled = search.problem, search.candidate, search.region.settled
     assert candidate is not None
-    needed = sum(
-        np.dot(_RESERVE, [1, c.dimension]) + sweep_size(c, problem.size) for c in problem.constraints
-    )
-    if search.sweeps >= _MAX_SWEEPS or min(c.problem.remaining() for c in problem.constraints) < needed:
+    constraints = problem.constraints
+    needed = sum(np.dot(_RESERVE, [1, c.dimension]) + sample_size(c, problem.size) for c in constraints)
+    if search.iterations >= _MAX_ITERATIONS or min(c.problem.remaining() for c in constraints) < needed:
         return False
-    if not 0 < settled < _SETTLED_SWEEPS:
+    if not 0 < settled < _SETTLED_ITERATIONS:
         return not settled
     return any(
-        noise * each.constraint.rate > _NOISE * problem.error * np.sqrt(each.joint.evidence)
-        for each, noise, binding in zip(search.evaluations, candidate.noises, candidate.binding, strict=True)
-        if binding and each.joint
+        noise * each.constraint.rate > _NOISE * problem.error * np.sqrt(each.joint.near_points)
+        for each, noise, active in zip(search.evaluations, candidate.noises, candidate.active, strict=True)
+        if active and each.joint
     )
 
 
@@ -178,10 +166,10 @@ def _submitted(search: Search, candidate: Candidate, rng: Rng) -> Search:
     region = search.region
     if (design := bracketed(candidate, search.estimates)) is not None:
         candidate = candidate.forced(design)
-    elif candidate.miss and region.holds_back(candidate.design).any():
+    elif candidate.miss and region.at_move_limit(candidate.design).any():
         region = replace(region, settled=0)
     region = replace(region, centre=candidate.design)
-    return _with_runs(replace(search, candidate=candidate, region=region, sweeps=0), rng)
+    return _with_runs(replace(search, candidate=candidate, region=region, iterations=0), rng)
 
 
 def _with_runs(search: Search, rng: Rng) -> Search:
@@ -195,31 +183,24 @@ def _with_runs(search: Search, rng: Rng) -> Search:
 
 def _judged(search: Search, rng: Rng) -> Search:
     """After the candidate's check: end, correct it, learn more, or start again from all designs."""
-    problem, candidate, settled, count = (
-        search.problem,
-        search.candidate,
-        search.region.settled,
-        len(search.checks),
-    )
+    problem, candidate = search.problem, search.candidate
+    settled, count = search.region.settled, len(search.checks)
     assert candidate is not None
     if (ending := finding(candidate, search.estimates)) is Ending.CONFIRMED:
         return replace(search, ending=ending if settled or problem.cost is None else Ending.UNSETTLED)
-    surprise = _surprise(candidate, deficits(problem, search.estimates[-1]))
-    # A dead end inside the bounds, or one that the surrogates misjudged, may be theirs and not the model's.
-    is_plain = count == 1 and surprise < 3 * _NEAR_MISS and np.isin(candidate.design, (0, 1)).any()
-    if ending and settled and (is_plain or search.restarted):
+    found = deficits(problem, search.estimates[-1])
+    disagreement = np.where(candidate.active, np.abs(found - candidate.deficits), found).max()
+    # An ending inside the bounds, or one that the surrogates mispredicted, may come from their error.
+    is_clear = count == 1 and disagreement < 3 * _NEAR_MISS and np.isin(candidate.design, (0, 1)).any()
+    if ending and settled and (is_clear or search.restarted):
         return replace(search, ending=ending)
     if count >= _MAX_CHECKS:
         return replace(search, ending=Ending.UNCONFIRMED)
     if ending and settled:
         return replace(search, region=TrustRegion.whole(problem.size), candidate=None, restarted=True)
-    # With one variable, no surprise can change the direction to go in.
-    if not ending and count % _RELEARNING and (surprise < _NEAR_MISS or problem.size == 1):
+    # With one variable, no disagreement can change the direction to go in.
+    if not ending and count % _REFIT_PERIOD and (disagreement < _NEAR_MISS or problem.size == 1):
         corrected = candidate.corrected(search.region, search.estimates, rng)
         if not corrected.miss:
             return _submitted(search, corrected, rng)
     return search
-
-
-def _surprise(candidate: Candidate, found: Array) -> float:
-    return float(np.where(candidate.binding, np.abs(found - candidate.deficits), found).max())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Array, Rng
-from ...batch import Batch, Calls, Draw, Stage
+from ...batch import Batch, Calls, Draw, Stage, join
 from ...laws.reduction import scatter
 from ...surrogates.training import FEW_INPUTS
 from ...weights import resample
@@ -14,30 +14,28 @@ from .problem import Addressed, Constraint
 
 _SPARE_POINTS = 20  # beyond one for each coordinate
 _WIDE_POINTS = 30  # and one for each coordinate, in a wide cube, where there are few
-_LOWER_SHARE = (
-    0.3  # of a sweep, on the way to the contour: points on it alone would not show the slope across
-)
+_LOWER_SHARE = 0.3  # of the points, at lower levels: those on the contour alone show no slope across it
 
 
-def sweep_size(constraint: Constraint, variables: int) -> int:
+def sample_size(constraint: Constraint, variables: int) -> int:
     return constraint.dimension + 3 * variables + _SPARE_POINTS
 
 
-def first_sweep(index: int, constraint: Constraint, designs: Array, rng: Rng) -> Calls[list[Batch]]:
+def initial_sample(index: int, constraint: Constraint, designs: Array, rng: Rng) -> Calls[Batch]:
     """Draws of the input law and, with few inputs, points spread over a wide cube."""
     dimension, variables = constraint.dimension, designs.shape[1]
-    batches = [(yield from sweep(index, constraint, designs, (), rng))]
-    if dimension + variables <= FEW_INPUTS:
-        points = scatter(_WIDE_POINTS + dimension + variables, dimension, constraint.index, rng)
-        batches.append((yield from _evaluate(index, "design", designs, points, rng)))
-    return batches
+    draws = yield from contour_sample(index, constraint, designs, (), rng)
+    if dimension + variables > FEW_INPUTS:
+        return draws
+    points = scatter(_WIDE_POINTS + dimension + variables, dimension, constraint.index, rng)
+    return join([draws, (yield from _evaluate(index, "design", designs, points, rng))])
 
 
-def sweep(
+def contour_sample(
     index: int, constraint: Constraint, designs: Array, contours: Sequence[Contour], rng: Rng
 ) -> Calls[Batch]:
     """Points around the last of the `contours`, and on the levels that lead there; with none, plain draws."""
-    size = sweep_size(constraint, designs.shape[1])
+    size = sample_size(constraint, designs.shape[1])
     if not contours:
         points = rng.standard_normal((size, constraint.dimension))
     else:

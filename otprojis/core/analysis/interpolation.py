@@ -1,4 +1,4 @@
-"""A smooth tail curve across levels that a run jumped over, fitted to what it saw on both sides.
+"""Interpolation of the tail curve across levels that a run skipped, from its estimates on both sides.
 
 The reliability index ``-ndtri(P)`` is taken as an affine function of a Box-Cox transform of the level. That
 is exact for normal and lognormal outputs, and close for most others over a few units of the index.
@@ -11,11 +11,11 @@ from ..arrays import Array
 
 # A fit whose misfit is less likely than this is rejected: the tail has a kink or a plateau.
 _SIGNIFICANCE = 0.005
-# The most that a tail which passes that test is expected to stray from the family, in the middle of the
+# The most that a tail which passes that test is expected to depart from the family, in the middle of the
 # gap, as a share of the gap in the reliability index.
 _SHAPE_ERROR = 0.02
 _STEPS = 1000  # fine enough for the curve to seem continuous
-_MAX_BEND = 30.0  # beyond, the transform overflows
+_MAX_CURVATURE = 30.0  # beyond, the transform overflows
 
 
 def bridge(
@@ -34,8 +34,8 @@ def bridge(
     errors = np.sqrt(np.maximum(mass_variances, variances / len(levels))) / masses
 
     def misfit(parameters: Array) -> Array:
-        start, rise, bend = parameters
-        fitted = special.ndtr(-start - rise * _warp(positions, bend))
+        start, rise, curvature = parameters
+        fitted = special.ndtr(-start - rise * _box_cox(positions, curvature))
         return np.log(np.maximum(-np.diff(fitted, append=0), np.finfo(float).tiny) / masses) / errors
 
     rise = indices[gap + 1] - indices[gap]
@@ -43,24 +43,23 @@ def bridge(
     if special.chdtrc(len(levels) - len(fit.x), 2 * fit.cost) < _SIGNIFICANCE:
         return None
 
-    # The ends are the estimates themselves, so that the curve joins them: only the bend is the fit's.
-    bend, bend_error = fit.x[2], np.sqrt(np.linalg.pinv(fit.jac.T @ fit.jac)[2, 2])
+    # The ends are the estimates themselves, so that the curve joins them: only the curvature is fitted.
+    curvature, curvature_error = fit.x[2], np.sqrt(np.linalg.pinv(fit.jac.T @ fit.jac)[2, 2])
     shares = np.linspace(0, 1, _STEPS + 1)[1:-1]
     between = indices[gap] + rise * shares
-    index_errors = rise * shares * (1 - shares) * np.hypot(bend_error / 2, 4 * _SHAPE_ERROR)
+    index_errors = rise * shares * (1 - shares) * np.hypot(curvature_error / 2, 4 * _SHAPE_ERROR)
     end_errors = np.interp(shares, [0, 1], (np.sqrt(variances) / probabilities)[gap : gap + 2])
     hazards = np.exp(-(between**2) / 2 - special.log_ndtr(-between)) / np.sqrt(2 * np.pi)
-    found = levels[gap] + width * shares * special.exprel(bend * shares) / special.exprel(bend)
+    found = levels[gap] + width * shares * special.exprel(curvature * shares) / special.exprel(curvature)
     return found, special.ndtr(-between), np.hypot(end_errors, hazards * index_errors)
 
 
-def _warp(positions: Array, bend: float) -> Array:
-    """The inverse of ``expm1(bend * s) / expm1(bend)``, which keeps 0 and 1 in place."""
-    return np.log1p(positions * np.expm1(bend)) / bend if bend else positions
+def _box_cox(positions: Array, curvature: float) -> Array:
+    """The inverse of ``expm1(curvature * s) / expm1(curvature)``, which keeps 0 and 1 in place."""
+    return np.log1p(positions * np.expm1(curvature)) / curvature if curvature else positions
 
 
 def _bounds(positions: Array) -> tuple[list[float], list[float]]:
-    """The parameters for which `_warp` is defined at all these positions, and rises."""
-    least, most = np.log1p(-1 / positions[-1]), np.log1p(-1 / positions[0])
-    inside = 1 - 1e-6
-    return [-np.inf, 0, max(inside * least, -_MAX_BEND)], [np.inf, np.inf, min(inside * most, _MAX_BEND)]
+    """The parameters for which `_box_cox` is defined at all these positions, and rises."""
+    least, most = np.clip((1 - 1e-6) * np.log1p(-1 / positions[[-1, 0]]), -_MAX_CURVATURE, _MAX_CURVATURE)
+    return [-np.inf, 0, least], [np.inf, np.inf, most]
