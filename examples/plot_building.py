@@ -77,8 +77,8 @@ def drift_ratios(noise):
 # %%
 # The event
 # ---------
-# There are 1,000 outputs, or parts. Each side is a part of its own, because a signed drift is far easier to
-# learn than its absolute value. The dates come first, so that the first parts are the earliest.
+# There are 1,000 outputs, the event's components. Each side has its own, because a signed drift is far easier
+# to learn than its absolute value. The dates come first, so that the first components are the earliest.
 LIMIT = 1.5  # percent
 SHAPE = (len(dates), STOREYS, 2)
 
@@ -97,8 +97,8 @@ print(result)
 # %%
 # When
 # ----
-# The cumulative probability of a part is that of passing the limit there or in an earlier part. At the last
-# part of each date, it is the probability of damage by that date. The bands are 95% intervals.
+# The cumulative probability of a component is that of passing the limit there or in an earlier component. At
+# the last part of each date, it is the probability of damage by that date. The bands are 95% intervals.
 
 
 def draw_with_band(axes, values, deviations):
@@ -119,8 +119,8 @@ axes.set(xlabel="Time (s)", ylabel="Probability", title=f"A drift has passed {LI
 # %%
 # Where
 # -----
-# A storey cannot be past the limit on both sides at once, so the probabilities of its two parts add up. The
-# steps of the cumulative probability tell which storey passes the limit first, the lowest if several do.
+# A storey cannot be past the limit on both sides at once, so the probabilities of its two components add up.
+# The steps of the cumulative probability tell which storey passes the limit first, the lowest if several do.
 beyond = np.reshape(result.getPartProbabilities(), SHAPE).sum(axis=2)
 deviations = np.linalg.norm(np.reshape(result.getPartProbabilitiesStandardDeviation(), SHAPE), axis=2)
 first = np.diff(cumulative.ravel(), prepend=0).reshape(SHAPE).sum(axis=(0, 2))

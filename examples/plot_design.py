@@ -26,11 +26,11 @@ def inputs(strength_deviation=0.5):
     correlation = ot.CorrelationMatrix(3)
     correlation[0, 1] = 0.5
     strength = ot.LogNormalMuSigma(5.0, strength_deviation).getDistribution()
-    law = ot.JointDistribution(
+    distribution = ot.JointDistribution(
         [ot.Normal(500, 100), ot.Normal(2000, 400), strength], ot.NormalCopula(correlation)
     )
-    law.setDescription(["force", "moment", "strength"])
-    return law
+    distribution.setDescription(["force", "moment", "strength"])
+    return distribution
 
 
 def output_of(section):
@@ -69,7 +69,7 @@ view = View(quantile.getProbabilityResult().drawTailCurve())
 # %%
 # Would a more regular material do?
 # ---------------------------------
-# The first run answers for other input laws too, with no new call. This helps, but not enough.
+# The first run answers for other input distributions too, with no new call. This helps, but not enough.
 for deviation in 0.5, 0.45, 0.4:
     other = result.reweight(inputs(deviation))
     estimate, error = other.getProbabilityEstimate(), other.getCoefficientOfVariation()

@@ -3,7 +3,7 @@ Quick start: a beam with a random stiffness
 ===========================================
 
 A cantilever beam carries a load at its tip. Its bending stiffness is a lognormal random field, and the load
-follows a Gumbel law. How likely is the tip to sink by more than 15 cm?
+follows a Gumbel distribution. How likely is the tip to sink by more than 15 cm?
 """
 
 # %%
@@ -46,7 +46,7 @@ model.setOutputDescription(["deflection"])
 event = ot.ThresholdEvent(ot.CompositeRandomVector(model, ot.RandomVector(inputs)), ot.Greater(), 0.15)
 
 # %%
-# ``ProjectedCrossEntropy`` stands where ``ot.SubsetSampling`` would. The accuracy is its only setting.
+# ``ProjectedCrossEntropy`` replaces ``ot.SubsetSampling``. The accuracy is its only setting.
 ot.RandomGenerator.SetSeed(0)
 algo = otprojis.ProjectedCrossEntropy(event)
 algo.setMaximumCoefficientOfVariation(0.05)

@@ -17,8 +17,8 @@ class ProjectedCrossEntropy(Levelled, EventAlgorithm):
     event : openturns.RandomVector
         A threshold, domain, interval or exceedance event, or a union or intersection of such events.
     factory : LearnedSubspaceFactory, ProjectedNormalFactory or VonMisesFisherNakagamiFactory, optional
-        How the auxiliary law is fitted. The default, `LearnedSubspaceFactory`, needs no tuning. The others
-        run the published methods as they stand, and can collapse.
+        How the auxiliary distribution is fitted. The default, `LearnedSubspaceFactory`, needs no tuning. The
+        others run the published methods as they stand, and can collapse.
 
     Examples
     --------

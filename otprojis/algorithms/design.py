@@ -26,7 +26,8 @@ class ProjectedDesign(Algorithm):
     ----------
     eventOf : callable
         From a design, an `openturns.Point`, to its event or to a list of events. The design may enter the
-        model, the threshold and the input law. It is called for many designs, and should not run the model.
+        model, the threshold and the input distribution. It is called for many designs, and should not run the
+        model.
     bounds : openturns.Interval
         The designs to choose from. Equal bounds fix a variable.
     probability : float or sequence of float

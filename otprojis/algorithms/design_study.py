@@ -22,7 +22,7 @@ from ..model.designs.sections import open_sections
 from ..model.errors import ModelEvaluationError
 from ..model.evaluator import Evaluator
 from ..results.design import DesignResult
-from ..results.design_record import DesignRecord, Waypoint
+from ..results.design_record import DesignRecord, SavedIterate
 from ..results.progress import ProgressBar
 from ..results.record import Record
 from ..results.run import RunSummary
@@ -40,7 +40,7 @@ _EVALUATOR_SETTINGS = (
     "failed_run_policy",
 )
 _HALF_WAY = 8  # steps, at which the progress is said to be a half: nobody knows how many are left
-_FAR_BELOW = 1e-3  # of the target: there, a doubt on the depth of an input's law does not reach it
+_FAR_BELOW = 1e-3  # of the target: so far below, an inaccurate input transform cannot matter
 
 
 @dataclass(eq=False)
@@ -163,7 +163,7 @@ class DesignStudy:
             feasible=is_feasible(problem, checks),
             warnings=warnings_of(problem, bounds, checks, search.ending, stop),
             path=[
-                Waypoint(
+                SavedIterate(
                     at.calls,
                     bounds.design_at(at.design).tolist(),
                     self._cost_at(at.design),

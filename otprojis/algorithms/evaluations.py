@@ -31,7 +31,7 @@ class SampleAccessors:
         """Every point that the last run gave to the model, in the physical space.
 
         Those that a checkpoint answered are included, and those of `setInitialSample` are not. The points
-        do not follow the input law, so their share of failures is no estimate.
+        do not follow the input distribution, so their share of failures is no estimate.
         """
         return ot.Sample(self._kept()[0])
 
@@ -46,7 +46,7 @@ class SampleAccessors:
     def setInitialSample(self, inputSample: Any, outputSample: Any) -> None:
         """Start from evaluations that are already paid for.
 
-        They teach the surrogate and enter no estimate, so they may come from any design. Four are run
+        They train the surrogate and enter no estimate, so they may come from any design. Four are run
         again: if the model gives other values, the sample is left aside and the logger ``otprojis`` warns.
 
         Parameters

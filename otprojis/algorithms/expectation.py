@@ -24,16 +24,16 @@ from .settings import Levelled, checked_batch
 class ProjectedExpectation(Levelled, Algorithm):
     """The mean of a non-negative output, by importance sampling.
 
-    It pays when the mean comes from rare inputs, as with an expected loss. The auxiliary law aims at the
-    input law weighted by the output; it is adapted step by step, unless `setOneShot` is called.
+    It pays when the mean comes from rare inputs, as with an expected loss. The auxiliary distribution aims at
+    the input distribution weighted by the output; it is adapted step by step, unless `setOneShot` is called.
 
     Parameters
     ----------
     randomVector : openturns.CompositeRandomVector
         One output of a function of random inputs. A negative value ends `run` with an error.
     factory : LearnedSubspaceFactory, ProjectedNormalFactory or VonMisesFisherNakagamiFactory, optional
-        How the auxiliary law is fitted. By default, `LearnedSubspaceFactory` when adapting, and the optimal
-        projection for a one-shot fit.
+        How the auxiliary distribution is fitted. By default, `LearnedSubspaceFactory` when adapting, and the
+        optimal projection for a one-shot fit.
 
     Examples
     --------
@@ -56,16 +56,16 @@ class ProjectedExpectation(Levelled, Algorithm):
         return self._subject
 
     def setOneShot(self, sample: Any = FIT_SIZE, weights: Any = None) -> None:
-        """Fit the auxiliary law once, as published, instead of adapting it.
+        """Fit the auxiliary distribution once, as published, instead of adapting it.
 
         Parameters
         ----------
         sample : int, or openturns.Sample, array or DataFrame, optional
             A number, 500 by default: inputs are drawn until that many have a positive output, and are
             weighted by it. The calls are counted. Or points of the physical space that follow the input
-            law weighted by the output; named columns are matched to the inputs by name.
+            distribution weighted by the output; named columns are matched to the inputs by name.
         weights : sequence of float, optional
-            The weights of the given points: their outputs, if they come from the input law itself.
+            The weights of the given points: their outputs, if they come from the input distribution itself.
         """
         factory = one_shot_factory(self._factory, self._limit_state.dimension)
         if hasattr(sample, "__len__"):

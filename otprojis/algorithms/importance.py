@@ -17,7 +17,7 @@ _SAMPLERS = {"mcmc": Chains, "rejection": Rejection}
 
 
 class ProjectedImportanceSampling(EventAlgorithm):
-    """The probability of an event, by importance sampling from a law fitted once to failure points.
+    """The probability of an event, from an importance distribution fitted once to failure points.
 
     The estimate uses new points only, so a poor sample makes it noisy, not biased. But a failure mode that
     the sample lacks is seldom visited, and may leave no sign in the verdict.
@@ -59,8 +59,8 @@ class ProjectedImportanceSampling(EventAlgorithm):
         Parameters
         ----------
         sampler : {"mcmc", "rejection"}
-            ``"mcmc"``, the default, climbs by subset simulation, then moves one Markov chain for each point
-            until the chains have parted. ``"rejection"`` gives independent points for ``1 / probability``
+            ``"mcmc"``, the default, runs a subset simulation, then moves one Markov chain for each point
+            until the chains decorrelate. ``"rejection"`` gives independent points for ``1 / probability``
             calls each. Both make do with less to leave a tenth of the allowed calls to the estimate.
         """
         if not isinstance(sampler, str) or sampler not in _SAMPLERS:

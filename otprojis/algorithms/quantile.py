@@ -32,7 +32,7 @@ class _Tail(Part):
 class ProjectedQuantile(Levelled, Algorithm):
     """A quantile of an output, however far in its tail, and the mean beyond it.
 
-    It runs as `ProjectedCrossEntropy` does, with a threshold that it aims itself, and costs about as much.
+    It runs as `ProjectedCrossEntropy` does, with a threshold that it updates itself, and costs about as much.
     The target coefficient of variation is that of the probability at the quantile. The target standard
     deviation is that of the quantile, in the unit of the output.
 

@@ -192,7 +192,7 @@ class Configurable:
 
 
 class Levelled:
-    """Accessors of the algorithms that adapt their law level by level."""
+    """Accessors of the algorithms that adapt their distribution level by level."""
 
     _settings: Settings
     _limit_state: LimitState

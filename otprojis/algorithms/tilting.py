@@ -13,9 +13,9 @@ from .base import EventAlgorithm
 
 
 class ExponentialTilting(EventAlgorithm):
-    """Importance sampling from the standard normal law, shifted to the most likely failure point.
+    """Importance sampling from the standard normal distribution, shifted to the design point.
 
-    It suits an event with one nearly flat failure mode, and its cost grows exponentially with the number of
+    It suits an event with one nearly flat limit state, and its cost grows exponentially with the number of
     active constraints. It misses other modes: the search looks once for a second one and reports it, but a
     given `dominatingPoint` is taken on trust.
 

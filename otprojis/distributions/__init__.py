@@ -1,1 +1,1 @@
-"""OpenTURNS faces of the auxiliary laws, and their factories."""
+"""The auxiliary laws as OpenTURNS distributions, and their factories."""

@@ -1,4 +1,4 @@
-"""The OpenTURNS face that every auxiliary law shares."""
+"""The OpenTURNS methods that all auxiliary laws share."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +19,7 @@ CDF_CHUNK = 2**10
 
 
 class LawDistribution(ot.PythonDistribution):
-    """A law on the standard space, as an OpenTURNS distribution.
+    """An OpenTURNS distribution on the standard space.
 
     Wrap it as ``ot.Distribution(law)`` to hand it to OpenTURNS. ``ot.RandomGenerator.SetSeed`` makes its
     samples repeatable.
@@ -58,7 +58,7 @@ class LawDistribution(ot.PythonDistribution):
     def computeCDF(self, X: Any) -> float | ot.Sample:
         """The probability that no component exceeds that of `X`, a point or a sample.
 
-        Where the law has no formula for it, it is counted on a fixed sample, to about 0.002.
+        Where the distribution has no formula for it, it is counted on a fixed sample, to about 0.002.
         """
         return self._at(X, self._cdf)
 
@@ -69,7 +69,7 @@ class LawDistribution(ot.PythonDistribution):
         return ot.Interval(lower, upper, unbounded, unbounded)
 
     def isContinuous(self) -> bool:
-        """True: the law has a density."""
+        """True: the distribution has a density."""
         return True
 
     def hasEllipticalCopula(self) -> bool:

@@ -4,7 +4,7 @@ from ..core.targets.probability import Probability
 
 
 class Factory:
-    """A way of fitting the auxiliary law. Sizes and levels are None unless the user has set them."""
+    """A way of fitting the auxiliary distribution. Sizes and levels are None unless the user has set them."""
 
     _use_gradient: bool | None = False  # None: if it is analytic
 

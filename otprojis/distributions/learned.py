@@ -6,7 +6,7 @@ from .factory import Factory
 
 
 class LearnedSubspaceFactory(Factory):
-    """The default: a surrogate learned from the model's values or gradients, and a law on its event.
+    """The default: a distribution fitted to the failure domain of a surrogate of the model.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The OpenTURNS face of the default auxiliary law."""
+"""The default auxiliary law, as an OpenTURNS distribution."""
 
 import numpy as np
 import openturns as ot
@@ -14,11 +14,11 @@ _RADIUS_NODES = 40
 
 
 class SubspaceNormalMixture(LawDistribution):
-    """The law that `LearnedSubspaceFactory` fits: a normal mixture along a few directions.
+    """The distribution that `LearnedSubspaceFactory` fits: a normal mixture along a few directions.
 
     The mixture has one more coordinate, the normal score of the distance to the span of the directions.
-    Given that distance, the rest of the point is uniform on a sphere, as under the standard normal law.
-    It comes from a result's ``getAuxiliaryDistribution()``.
+    Given that distance, the rest of the point is uniform on a sphere, as under the standard normal
+    distribution. It comes from a result's ``getAuxiliaryDistribution()``.
     """
 
     _law: SubspaceMixture

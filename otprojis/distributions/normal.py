@@ -106,8 +106,8 @@ class ProjectedNormal(LawDistribution):
     def computeDivergence(self, covariance: Any) -> float:
         """How well this covariance ``S`` stands for a target ``T``: ``D' = log det S + trace(T S^-1)``.
 
-        Up to a constant, this is twice the Kullback-Leibler divergence from a law of covariance ``T``
-        and of the same mean. It is least, ``log det T + d``, at ``S = T``.
+        Up to a constant, this is twice the Kullback-Leibler divergence from a distribution of covariance
+        ``T`` and of the same mean. It is least, ``log det T + d``, at ``S = T``.
 
         Parameters
         ----------

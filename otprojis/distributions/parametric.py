@@ -14,8 +14,8 @@ from ..core.published.target import Published
 from ..core.targets.mean import Mean
 from ..core.targets.probability import Probability
 from .arguments import as_count, as_directions, as_sample, as_weights, check_matrix_fits
-from .faces import as_distribution
 from .factory import Factory
+from .wrapping import as_distribution
 
 _PROJECTIONS = ("optimal", "mean", "full")
 

@@ -18,8 +18,8 @@ MAX_CONCENTRATION = 1e10
 class VonMisesFisherNakagami(LawDistribution):
     """The distribution of ``R A``: a Nakagami radius times an independent von Mises-Fisher unit vector.
 
-    In high dimension, normal points lie near a sphere; this law describes them with d + 2 parameters. The
-    standard normal is the case of concentration 0, shape d/2 and spread d.
+    In high dimension, normal points lie near a sphere; this distribution describes them with d + 2
+    parameters. The standard normal is the case of concentration 0, shape d/2 and spread d.
 
     Parameters
     ----------

@@ -73,7 +73,7 @@ def get(name: str) -> EventProblem | ExpectationProblem:
     problem
         It has ``getName()`` and ``getDimension()``. An integral adds ``getRandomVector()`` and
         ``getExpectation()``. An event adds ``getEvent()``, ``getProbability()`` and ``getScalarEvent()``:
-        the same event on a model that returns only the deciding margin, in place of every part.
+        the same event on a model that returns only the deciding margin, in place of every component.
 
     Notes
     -----

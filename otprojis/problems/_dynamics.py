@@ -1,7 +1,7 @@
 """First passage of an oscillator under white noise, in SI units.
 
-The inputs are the ground's acceleration during each step. The parts are the displacement at each date to the
-right, then to the left. The probabilities come from long simulations.
+The inputs are the ground's acceleration during each step. The components are the displacement at each date to
+the right, then to the left. The probabilities come from long simulations.
 """
 
 from functools import partial

@@ -118,7 +118,7 @@ def _four_branch(points: Array) -> Array:
 
 
 def banana(name: str, dimension: int) -> ExpectationProblem:
-    """The ratio of a bent normal density to the standard one."""
+    """The ratio of a curved normal density to the standard one."""
     return ExpectationProblem(name, dimension, _banana, 1.0)
 
 

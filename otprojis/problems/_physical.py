@@ -1,4 +1,4 @@
-"""Problems as engineers write them: named inputs in their own units, and a model that returns every part."""
+"""Problems as engineers write them: named inputs in their own units, and an output for each component."""
 
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -46,7 +46,7 @@ class PhysicalProblem(EventProblem):
         return ot.IntersectionEvent(parts)
 
     def getScalarEvent(self) -> ot.ThresholdEvent:
-        """The same event on a model with one output, which hides any parts."""
+        """The same event on a model with one output, which hides any components."""
         return super().getEvent()
 
 

@@ -59,7 +59,7 @@ class EventProblem(_Problem):
         return ot.ThresholdEvent(self._output(), ot.GreaterOrEqual(), 0.0)
 
     def getScalarEvent(self) -> ot.ThresholdEvent:
-        """The same event on a model with one output, which hides any parts."""
+        """The same event on a model with one output, which hides any components."""
         return self.getEvent()
 
     def getProbability(self) -> float:

@@ -1,4 +1,4 @@
-"""Integrals against the standard normal law in a few dimensions."""
+"""Integrals against the standard normal distribution in a few dimensions."""
 
 import numpy as np
 

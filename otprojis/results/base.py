@@ -8,7 +8,7 @@ from typing import Any
 
 import openturns as ot
 
-from ..distributions.faces import as_distribution
+from ..distributions.wrapping import as_distribution
 from . import archive, graphs, text
 from .intervals import normal_interval
 from .record import Record
@@ -66,7 +66,7 @@ class RunResult(CostAccessors):
         return float(self._record.outcome.effective_size)
 
     def getAuxiliaryDistribution(self) -> Any:
-        """A law for importance sampling of the event, in the standard normal space: the last one fitted."""
+        """The last importance distribution fitted, in the standard normal space."""
         self._record.require_own_law("give an auxiliary law")
         return as_distribution(self._record.outcome.law)
 
@@ -74,7 +74,7 @@ class RunResult(CostAccessors):
         """The level aimed at by each step of the adaptation.
 
         Levels are values of the output when the event compares one output with one threshold. For other
-        events they are margins, negative while safe, and 0 is the event itself.
+        events they are margins, negative while safe, and 0 is the limit state.
         """
         return ot.Point(self._record.levels)
 
@@ -93,7 +93,7 @@ class RunResult(CostAccessors):
         return graphs.weights(self._record)
 
     def drawSpectrum(self) -> ot.Graph:
-        """The variance of the failure points along each direction that the auxiliary law acts on."""
+        """The variance of the failure points along each direction of the auxiliary distribution."""
         return graphs.spectrum(self._record)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -44,7 +44,7 @@ class _Row:
 
 
 class Comparison:
-    """What several methods made of one event. It comes from `otprojis.compare`."""
+    """The results of several methods on one event. It comes from `otprojis.compare`."""
 
     def __init__(self, attempts: Mapping[str, Sequence[Attempt]], reference: float | None) -> None:
         self._rows = [_summarise(method, runs, reference) for method, runs in attempts.items()]
@@ -128,7 +128,7 @@ class Comparison:
     def _notes(self) -> list[str]:
         notes = [f"{row.method}: {row.error}" for row in self._rows if row.error is not None]
         pairs = self.getDisagreements()
-        while pairs:  # the odd one out is named once, with all its opponents
+        while pairs:  # a method that disagrees with several others is named once
             names = [name for pair in reversed(pairs) for name in reversed(pair)]
             odd = max(names, key=names.count)
             others = [first if second == odd else second for first, second in pairs if odd in (first, second)]
@@ -172,5 +172,5 @@ def _disagree(first: _Row, second: _Row) -> bool:
 
 def _caption(row: _Row) -> str:
     found = "no result" if row.probability is None else text.number(row.probability, ".2e")
-    doubt = " (not trusted)" if row.error is not None and row.probability is not None else ""
-    return f"{row.method}: {found}{doubt}, {row.calls:,} calls"
+    remark = " (not trusted)" if row.error is not None and row.probability is not None else ""
+    return f"{row.method}: {found}{remark}, {row.calls:,} calls"

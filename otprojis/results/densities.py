@@ -11,17 +11,17 @@ from ..model.inputs.joint_reader import variable_of
 from ..model.inputs.variables.atoms import Atoms
 from ..model.inputs.variables.families import FAMILIES, ClosedForm
 from ..model.inputs.variables.search import before
-from .differences import Look
+from .differences import LogDensity
 
 # In scores, on each side of a point: wide against the noise of a quadrature, narrow against curvature.
 WINDOW = 0.01
-# A seam with no more probability around it is only where a list of atoms or of nodes was ended.
+# A discontinuity with no more probability around it is only where a list of atoms or of nodes was ended.
 NEGLIGIBLE = 1e-15
 
 
-def marginal_look(
+def marginal_log_density(
     law: ot.Distribution, values: Array, coupling: Callable[[Array], Array] | None = None
-) -> Look:
+) -> LogDensity:
     """For one input; `coupling` adds the log-density of a copula, from that input's normal scores.
 
     The density that OpenTURNS gives to a composed law can be wrong in the tails, or missing. The
@@ -38,7 +38,7 @@ def marginal_look(
         lows = np.minimum(variable.values((start + end) / 2 - spread), values)
         highs = np.maximum(variable.values((start + end) / 2 + spread), values)
 
-    def look(moved: ot.Distribution) -> tuple[Array, Array]:
+    def log_density(moved: ot.Distribution) -> tuple[Array, Array]:
         variable = variable_of(moved)
         with np.errstate(divide="ignore"):
             density = np.ravel(moved.computeLogPDF(sample)) if closed else np.log(variable.mass(lows, highs))
@@ -49,24 +49,24 @@ def marginal_look(
             seams = seams[variable.mass(seams - reach, seams + reach) > NEGLIGIBLE]
         return density, seams
 
-    return look
+    return log_density
 
 
-def joint_look(points: Array) -> Look:
+def joint_log_density(points: Array) -> LogDensity:
     """For several inputs together, by OpenTURNS' density."""
     sample = ot.Sample(points)
 
-    def look(law: ot.Distribution) -> tuple[Array, Array]:
-        return np.ravel(law.computeLogPDF(sample)), _seams(law)
+    def log_density(law: ot.Distribution) -> tuple[Array, Array]:
+        return np.ravel(law.computeLogPDF(sample)), _discontinuities(law)
 
-    return look
+    return log_density
 
 
-def _seams(law: ot.Distribution) -> Array:
+def _discontinuities(law: ot.Distribution) -> Array:
     """The declared ends of a law, or of each component of a mixture."""
     inner = unwrapped(law)
     if class_name(inner) == "Mixture":
-        return np.concatenate([_seams(part) for part in inner.getDistributionCollection()])
+        return np.concatenate([_discontinuities(part) for part in inner.getDistributionCollection()])
     if class_name(inner) == "Truncated":
-        return np.concatenate([*interval_ends(inner.getBounds()), _seams(inner.getDistribution())])
+        return np.concatenate([*interval_ends(inner.getBounds()), _discontinuities(inner.getDistribution())])
     return np.concatenate(bounds(law))

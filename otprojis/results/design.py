@@ -87,7 +87,7 @@ class DesignResult(CostAccessors):
         return text.html_table(self._title(), self._rows(), self.getWarnings())
 
     def __getstate__(self) -> tuple[DesignRecord, list[ProbabilityResult]]:
-        return replace(self._record, estimates=[]), self._results  # these know how to part from their model
+        return replace(self._record, estimates=[]), self._results  # these pickle their model apart
 
     def __setstate__(self, state: Any) -> None:
         record, self._results = state

@@ -1,4 +1,4 @@
-"""The way that a design study took."""
+"""The graphs of a design search."""
 
 import numpy as np
 import openturns as ot

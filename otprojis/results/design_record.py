@@ -8,7 +8,7 @@ from .run import RunSummary
 
 
 @dataclass(frozen=True)
-class Waypoint:
+class SavedIterate:
     """The best design at one moment of the search."""
 
     calls: int
@@ -27,7 +27,7 @@ class DesignRecord:
     cost: float
     feasible: bool
     warnings: list[str]
-    path: list[Waypoint]
+    path: list[SavedIterate]
     summary: RunSummary
     estimates: list[Record]  # of each event, at `design`
 
@@ -38,6 +38,6 @@ class DesignRecord:
 
     @classmethod
     def from_fields(cls, saved: dict[str, Any], estimates: list[Record]) -> "DesignRecord":
-        path, summary = [Waypoint(**point) for point in saved["path"]], RunSummary(**saved["summary"])
+        path, summary = [SavedIterate(**point) for point in saved["path"]], RunSummary(**saved["summary"])
         saved = saved | {"path": path, "summary": summary, "estimates": estimates}
         return cls(**{field.name: saved[field.name] for field in fields(cls)})

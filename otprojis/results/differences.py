@@ -24,7 +24,7 @@ NO_DENSITY = "belongs to a law whose density is not known as a function of it"
 HIDDEN = "is tied to a dependent discrete input"
 
 # Under a law: the log-density at the points, and the places where the density may jump.
-Look = Callable[[ot.Distribution], tuple[Array, Array]]
+LogDensity = Callable[[ot.Distribution], tuple[Array, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,38 +44,40 @@ def parameter_count(law: ot.Distribution) -> int:
         return 0
 
 
-def scores(law: ot.Distribution, size: int, look_at: Callable[[], Look]) -> Scores:
-    """For `size` points. `look_at` is only called if there is something to differentiate."""
+def scores(law: ot.Distribution, size: int, make_density: Callable[[], LogDensity]) -> Scores:
+    """For `size` points. `make_density` is only called if there is something to differentiate."""
     count = parameter_count(law)
     if not 0 < count <= MOST_PARAMETERS * law.getDimension():
         return Scores.missing(size, count, DATA_POINT)
     try:
-        look = look_at()
-        here = look(law)
-        # Some classes forget a part of themselves when they are given parameters.
-        again = look(_moved(law, 0, 0.0))[0]
+        log_density = make_density()
+        here = log_density(law)
+        # Some classes lose some of their definition when their parameters are set.
+        again = log_density(_moved(law, 0, 0.0))[0]
     except REFUSALS:
         return Scores.missing(size, count, NO_DENSITY)
     if not np.isfinite(here[0]).all() or not np.allclose(again, here[0], rtol=0, atol=TARGET_CHANGE / 100):
         return Scores.missing(size, count, NO_DENSITY)
-    found = [_score(law, index, look, here) for index in range(count)]
+    found = [_score(law, index, log_density, here) for index in range(count)]
     values = np.column_stack([np.full(size, np.nan) if isinstance(one, str) else one for one in found])
     return Scores(values, [one if isinstance(one, str) else "" for one in found])
 
 
-def _score(law: ot.Distribution, index: int, look: Look, here: tuple[Array, Array]) -> Array | str:
+def _score(
+    law: ot.Distribution, index: int, log_density: LogDensity, here: tuple[Array, Array]
+) -> Array | str:
     """A central difference, or a one-sided one at the end of a parameter's range, or why there is none."""
     value = law.getParameter()[index]
     step = TARGET_CHANGE / 10 * (abs(value) or 1.0)
     found: Array | str = FIXED
     for _ in range(STEP_TRIALS):
-        sides = {side: seen for side in (step, -step) if (seen := _look_aside(law, index, side, look))}
+        sides = {side: seen for side in (step, -step) if (seen := _after_step(law, index, side, log_density))}
         if not sides:
             if value == round(value) or not isinstance(found, str):
                 return found
             step /= 100
             continue
-        if any(not np.array_equal(seams, here[1]) for _, seams in sides.values()):
+        if any(not np.array_equal(jumps, here[1]) for _, jumps in sides.values()):
             return MOVES_SUPPORT
         high, low = (sides.get(side, here)[0] for side in (step, -step))
         with np.errstate(invalid="ignore"):
@@ -93,12 +95,14 @@ def _score(law: ot.Distribution, index: int, look: Look, here: tuple[Array, Arra
     return found
 
 
-def _look_aside(law: ot.Distribution, index: int, step: float, look: Look) -> tuple[Array, Array] | None:
+def _after_step(
+    law: ot.Distribution, index: int, step: float, log_density: LogDensity
+) -> tuple[Array, Array] | None:
     """None if the law refuses the step, or rounds it away."""
     try:
         moved = _moved(law, index, step)
         taken = moved.getParameter()[index] - law.getParameter()[index]
-        return look(moved) if abs(taken - step) < 0.01 * abs(step) else None
+        return log_density(moved) if abs(taken - step) < 0.01 * abs(step) else None
     except REFUSALS:
         return None
 

@@ -29,7 +29,7 @@ def curve(
     drawable = ot.Curve(_sample(x, y))
     drawable.setLineStyle(style)
     drawable.setLineWidth(width)
-    return _dressed(drawable, legend, color)
+    return _styled(drawable, legend, color)
 
 
 def marks(
@@ -37,21 +37,21 @@ def marks(
 ) -> ot.Cloud:
     drawable = ot.Cloud(_sample(x, y))
     drawable.setPointStyle(style)
-    return _dressed(drawable, legend, color)
+    return _styled(drawable, legend, color)
 
 
 def band(x: ArrayLike, lower: ArrayLike, upper: ArrayLike, legend: str = "", color: str = PALE) -> ot.Polygon:
     x, lower, upper = np.broadcast_arrays(x, lower, upper)
     drawable = ot.Polygon(_sample(np.r_[x, x[::-1]], np.r_[lower, upper[::-1]]))
     drawable.setEdgeColor(color)
-    return _dressed(drawable, legend, color)
+    return _styled(drawable, legend, color)
 
 
 def labels(x: ArrayLike, y: ArrayLike, texts: list[str], side: str) -> ot.Text:
     # Matplotlib would read what stands between two dollar signs of a user's name as mathematics.
     drawable = ot.Text(_sample(x, y), [text.replace("$", r"\$") for text in texts], side)
     drawable.setTextSize(1.0)
-    return _dressed(drawable, "", INK)
+    return _styled(drawable, "", INK)
 
 
 def frame(graph: ot.Graph, x: tuple[float, float], y: tuple[float, float]) -> None:
@@ -62,7 +62,7 @@ def _sample(x: ArrayLike, y: ArrayLike) -> ot.Sample:
     return ot.Sample(np.column_stack(np.broadcast_arrays(x, y)).astype(float))
 
 
-def _dressed(drawable: ot.Drawable, legend: str, color: str) -> ot.Drawable:
+def _styled(drawable: ot.Drawable, legend: str, color: str) -> ot.Drawable:
     drawable.setLegend(legend)
     drawable.setColor(color)
     return drawable

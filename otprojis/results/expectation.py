@@ -46,7 +46,7 @@ class ExpectationResult(RunResult, ot.ExpectationSimulationResult):
         return ot.Point([self._variation()])
 
     def reweight(self, distribution: Any, originalDistribution: Any = None) -> "ExpectationResult":
-        """The result under another law of the inputs, with its own error and verdict, and no new call.
+        """The result under another input distribution, with its own error and verdict, and no new call.
 
         See `ProbabilityResult.reweight`.
         """

@@ -12,7 +12,7 @@ from .drawing import ACCENT, GREY, INK, MAIN, PALETTE
 from .intervals import normal_interval
 from .record import Record
 
-# More points than this only blot a graph and slow it down.
+# More points than this only clutter a graph and slow it down.
 DRAWN_POINTS = 2000
 
 
@@ -126,7 +126,7 @@ def failure_modes(record: Record) -> ot.Graph:
 def _plane(record: Record) -> Array:
     """Two orthonormal directions (one if there is one input), completed by axes if too few matter."""
     directions = record.shape.directions
-    candidates = np.vstack([_fanning(record), directions[:2], np.eye(2, directions.shape[1])])
+    candidates = np.vstack([_circular_plane(record), directions[:2], np.eye(2, directions.shape[1])])
     plane: list[Array] = []
     for candidate in candidates:
         rest = candidate - sum(row * (row @ candidate) for row in plane)
@@ -135,7 +135,7 @@ def _plane(record: Record) -> Array:
     return np.array(plane[:2])
 
 
-def _fanning(record: Record) -> Array:
+def _circular_plane(record: Record) -> Array:
     """Two unit vectors that show many modes round a circle: the leading directions would overlay them."""
     directions, labels = record.shape.directions, record.mode_labels
     if min(len(directions), labels.max() + 1) <= 2:

@@ -17,7 +17,7 @@ from ..model.record.study import agree
 from . import text
 from .sensitivity import Sensitivity, sensitivity
 
-_WITNESSES = 200  # failure points at which a law is compared with the recorded one
+_TEST_POINTS = 200  # failure points at which a law is compared with the recorded one
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +97,6 @@ def checked_transform(distribution: Any, argument: str, names: list[str]) -> Inp
 
 def is_law_of(transform: InputTransform, inputs: LiveInputs | SavedInputs, failures: Weighted) -> bool:
     """Whether it maps the failure points to the recorded values."""
-    rows = slice(None, None, len(failures.values) // _WITNESSES + 1)
+    rows = slice(None, None, len(failures.values) // _TEST_POINTS + 1)
     recorded = inputs.failure_points[rows]
     return bool(agree(transform.to_physical(failures.values[rows]), recorded, recorded).all())

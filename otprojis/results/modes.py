@@ -1,4 +1,4 @@
-"""One way of failing."""
+"""One failure mode."""
 
 import numpy as np
 import openturns as ot
@@ -24,7 +24,7 @@ class FailureMode:
         self._members: Indices = np.flatnonzero(record.mode_labels == label)
 
     def getProbability(self) -> float:
-        """The probability of failing in this way. Those of all the modes sum to the estimate."""
+        """The probability of this mode. Those of all the modes sum to the estimate."""
         return min(self._record.outcome.estimate, 1.0) * self._share()
 
     def getStandardDeviation(self) -> float:
@@ -43,7 +43,7 @@ class FailureMode:
         return named_point(inputs.failure_points[self._record.mode_point(self._label)], inputs.names)
 
     def getImportanceFactors(self) -> ot.PointWithDescription:
-        """The share of each input in this way of failing; see `ProbabilityResult.getImportanceFactors`."""
+        """The share of each input in this mode; see `ProbabilityResult.getImportanceFactors`."""
         return named_point(self._record.importance_factors(self._label), self._record.inputs.names)
 
     def getLeadingInputs(self) -> ot.Description:

@@ -59,7 +59,7 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         return min(2 * normal_quantile(level) * self._deviation(), 1.0)
 
     def getProbabilityDistribution(self) -> ot.Distribution:
-        """The estimator's normal law: a Dirac if it has no error, uniform on [0, 1] if nothing is known."""
+        """The estimator's distribution: normal, a Dirac with no error, uniform on [0, 1] if unknown."""
         estimate, deviation = self.getProbabilityEstimate(), self._deviation()
         if math.isinf(deviation):
             return ot.Distribution(ot.Uniform(0.0, 1.0))
@@ -90,15 +90,15 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         return named_point(mean, record.inputs.names)
 
     def getFailureModes(self) -> list[FailureMode]:
-        """The distinct ways of failing, most probable first; empty if no failure was found."""
+        """The failure modes, most probable first; empty if no failure was found."""
         if len(self._record.outcome.failures.values) == 0:
             return []
         return [FailureMode(self._record, label) for label in range(self._record.mode_labels.max() + 1)]
 
     def getPartProbabilities(self) -> ot.PointWithDescription:
-        """For each part, the probability that it fails and the event occurs.
+        """For each component, the probability that it fails and the event occurs.
 
-        The parts are the members of a union or an intersection, the components of a vector, or the vertices
+        The components are the members of a union or an intersection, the outputs of a vector, or the vertices
         of a process. Several can fail together, so their probabilities may add up to more than the event's.
         """
         return named_point(self._by_part(cumulative=False)[0], self._parts.names)
@@ -108,12 +108,12 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         return named_point(self._by_part(cumulative=False)[1] ** 0.5, self._parts.names)
 
     def getCumulativeProbabilities(self) -> ot.PointWithDescription:
-        """For each part of a union, the probability that it or an earlier one fails: failure by each date.
+        """For each component of a union, the probability that it or an earlier one fails.
 
         Raises
         ------
         ValueError
-            If the event needs several parts to fail.
+            If the event needs several components to fail.
         """
         return named_point(self._by_part(cumulative=True)[0], self._parts.names)
 
@@ -156,11 +156,11 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         return tail.threshold_at(self._record, probability)
 
     def getProbabilitySensitivity(self) -> ot.PointWithDescription:
-        """The derivative of the probability with respect to each parameter of the input law.
+        """The derivative of the probability with respect to each parameter of the input distribution.
 
-        Names and order are those of the law's ``getParameterDescription()``; with more than 200 inputs the
-        correlations of a normal law or copula are left out. A parameter that moves the support, such as
-        a uniform law's bound, gets NaN, and a warning names it.
+        Names and order are those of the distribution's ``getParameterDescription()``; with more than 200
+        inputs the correlations of a normal distribution or copula are left out. A parameter that moves the
+        support, such as a uniform distribution's bound, gets NaN, and a warning names it.
         """
         found = self._sensitivity()
         if explanation := found.explain_missing():
@@ -173,10 +173,11 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         return named_point(found.deviations, found.names)
 
     def reweight(self, distribution: Any, originalDistribution: Any = None) -> "ProbabilityResult":
-        """The result under another law of the inputs, with its own error and verdict, and no new call.
+        """The result under another input distribution, with its own error and verdict, and no new call.
 
-        It is untrusted if the new law has a wider support, leaves too few effective points, or moves weight
-        to a region that the run hardly sampled. It has no tail curve, convergence graph or auxiliary law.
+        It is untrusted if the new distribution has a wider support, leaves too few effective points, or moves
+        weight to a region that the run hardly sampled. It has no tail curve, convergence graph or auxiliary
+        distribution.
 
         Parameters
         ----------
@@ -184,7 +185,7 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
             With any parameters, families and dependence. Its variables are matched to the inputs by name if
             it has their names, and else by position.
         originalDistribution : openturns.Distribution, optional
-            The law of the run. Only a loaded result may need it, and then says so.
+            The distribution of the run. Only a loaded result may need it, and then says so.
 
         Warns
         -----
@@ -200,7 +201,7 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         return graphs.convergence(self._record, level, self._quantity, self._ceiling)
 
     def drawLevels(self) -> ot.Graph:
-        """The level aimed at by each step of the adaptation, on the way to the threshold."""
+        """The level aimed at by each step of the adaptation, on the way to the limit state."""
         return graphs.levels(self._record)
 
     def drawImportanceFactors(self, count: int = 15) -> ot.Graph:

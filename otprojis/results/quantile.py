@@ -15,7 +15,7 @@ from .intervals import normal_quantile
 from .probability import ProbabilityResult
 from .record import Record
 
-_SPARE_DIGITS = 2  # printed beyond the first that is in doubt
+_SPARE_DIGITS = 2  # printed beyond the first uncertain one
 
 
 class QuantileResult(RunResult, ot.SimulationResult):
@@ -72,8 +72,8 @@ class QuantileResult(RunResult, ot.SimulationResult):
             If the tail is too heavy for its mean to have an error bar. One that seems to have no mean gives
             an infinite value. The quantile and its verdict do not depend on this.
         """
-        if doubt := self._doubt():
-            warnings.warn(doubt, DiagnosticWarning, stacklevel=2)
+        if warning := self._superquantile_warning():
+            warnings.warn(warning, DiagnosticWarning, stacklevel=2)
         return self._output(self._quantile.superquantile)
 
     def getSuperquantileStandardDeviation(self) -> float:
@@ -102,7 +102,7 @@ class QuantileResult(RunResult, ot.SimulationResult):
         half = normal_quantile(level)
         return sorted(self._output(self._quantile.within(side * half)) for side in (-1, 1))
 
-    def _doubt(self) -> str:
+    def _superquantile_warning(self) -> str:
         """Why the superquantile cannot be relied on, if it cannot."""
         shape = self._quantile.tail_shape
         if shape > HEAVY_SHAPE:

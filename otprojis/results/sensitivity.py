@@ -1,7 +1,7 @@
 """Derivatives of a probability with respect to the parameters of the input law, by the score function.
 
 ``dP/dθ`` is the weighted sum of ``d log f(x; θ)/dθ`` over the failure points, provided that θ moves no
-edge of the density. The score of a parameter that does is NaN.
+jump of the density. The score of a parameter that does is NaN.
 """
 
 from collections import defaultdict
@@ -19,7 +19,7 @@ from ..model.inputs.classes import class_name, unwrapped
 from ..model.inputs.joint_reader import variable_of
 from ..model.inputs.variables.families import FAMILIES
 from . import text
-from .densities import joint_look, marginal_look
+from .densities import joint_log_density, marginal_log_density
 from .differences import HIDDEN, NO_DENSITY, Scores, parameter_count, scores
 
 # Above this many inputs the correlations of a normal law or copula, tens of thousands, are left out.
@@ -80,7 +80,7 @@ def _scores(law: ot.Distribution, points: Array) -> Iterator[Scores]:
     elif law.getDimension() == 1:
         yield _marginal_scores(law, points[:, 0])
     elif core is None and law.isDiscrete():
-        yield scores(law, size, partial(joint_look, points))
+        yield scores(law, size, partial(joint_log_density, points))
     elif not law.isContinuous() and not law.hasIndependentCopula():
         # OpenTURNS' density is not that of the points.
         singular = core is not None and not core.isContinuous()
@@ -88,7 +88,7 @@ def _scores(law: ot.Distribution, points: Array) -> Iterator[Scores]:
     elif core is not None and core.isCopula() and law.isContinuous():
         yield from _copula_scores(list(unwrapped(law).getDistributionCollection()), core, points)
     else:
-        yield scores(law, size, partial(joint_look, points))
+        yield scores(law, size, partial(joint_log_density, points))
 
 
 def _copula_scores(
@@ -105,7 +105,7 @@ def _copula_scores(
     levels = uniforms(_normal_scores(marginals, points))
     for index, marginal in enumerate(marginals):
         yield _marginal_scores(marginal, points[:, index], partial(coupling, index))
-    yield scores(copula, len(points), partial(joint_look, levels))
+    yield scores(copula, len(points), partial(joint_log_density, levels))
 
 
 def _normal_copula_scores(distribution: ot.Distribution, points: Array) -> Iterator[Scores]:
@@ -170,7 +170,7 @@ def _marginal_scores(
     law: ot.Distribution, values: Array, coupling: Callable[[Array], Array] | None = None
 ) -> Scores:
     if _kind(law) != "Normal" or coupling is not None:
-        return scores(law, len(values), partial(marginal_look, law, values, coupling))
+        return scores(law, len(values), partial(marginal_log_density, law, values, coupling))
     # Normal inputs come by the thousand, and their closed form is twenty times quicker.
     mean, deviation = law.getParameter()
     reduced = (values - mean) / deviation

@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from otprojis import ProjectedNormal, VonMisesFisherNakagami
 from otprojis.core.laws.mixture import Mixture, SubspaceMixture
-from otprojis.distributions.faces import as_distribution
+from otprojis.distributions.wrapping import as_distribution
 
 
 def orthonormal(rank, dimension, seed=0):

@@ -1,4 +1,4 @@
-"""Choose the OpenTURNS face of a law."""
+"""Choose the OpenTURNS class of a law."""
 
 from ..core.laws.gaussian import ProjectedGaussian
 from ..core.laws.law import Law
