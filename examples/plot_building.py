@@ -97,8 +97,8 @@ print(result)
 # %%
 # When
 # ----
-# The cumulative probability of a component is that of passing the limit there or in an earlier component. At
-# the last part of each date, it is the probability of damage by that date. The bands are 95% intervals.
+# The cumulative probability of a component is that of passing the limit there or in an earlier one. At each
+# date's last component, it is the probability of damage by that date. The bands are 95% intervals.
 
 
 def draw_with_band(axes, values, deviations):

@@ -228,7 +228,7 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
     def _parts(self) -> Parts:
         if self._record.parts is None:
             raise ValueError(
-                "This result was saved by otprojis 1.0, which kept no part: run the study again."
+                "This result was saved by otprojis 1.0, which kept no components: run the study again."
             )
         return self._record.parts
 

@@ -58,9 +58,9 @@ def draw(record: Record, level: float) -> ot.Graph:
     logarithms = -np.log(tail.probabilities)
     steps = np.searchsorted(logarithms, np.linspace(logarithms[0], logarithms[-1], DRAWN_STEPS))
     steps = np.unique(np.minimum(steps, len(logarithms) - 1))
-    edges = tail.levels[np.r_[steps, len(logarithms)]]
-    edges = np.where(np.isfinite(edges), edges, record.sign * threshold.value)
-    thresholds, steps = record.sign * np.repeat(edges, 2)[1:-1], np.repeat(steps, 2)
+    bounds = tail.levels[np.r_[steps, len(logarithms)]]
+    bounds = np.where(np.isfinite(bounds), bounds, record.sign * threshold.value)
+    thresholds, steps = record.sign * np.repeat(bounds, 2)[1:-1], np.repeat(steps, 2)
     lower, upper = normal_interval(tail.probabilities[steps], tail.variances[steps], level)
     lower = np.maximum(lower, tail.probabilities[-1] / 100)  # a logarithmic axis has no 0
 
@@ -68,12 +68,14 @@ def draw(record: Record, level: float) -> ot.Graph:
     graph = drawing.graph("Tail curve", "threshold", f"P({name} {threshold.operator} threshold)", log="y")
     graph.add(drawing.band(thresholds, lower, upper, f"{100 * level:g}% band"))
     legends = {False: "estimate", True: "interpolated"}
-    for part in np.split(np.arange(len(steps)), np.flatnonzero(np.diff(tail.bridged[steps])) + 1):
-        bridged = bool(tail.bridged[steps[part[0]]])
+    for segment in np.split(np.arange(len(steps)), np.flatnonzero(np.diff(tail.bridged[steps])) + 1):
+        bridged = bool(tail.bridged[steps[segment[0]]])
         style = (drawing.GREY, "dashed") if bridged else (drawing.MAIN, "solid")
-        part = part[::2] if bridged else part  # its steps are not the data's
-        probabilities = tail.probabilities[steps[part]]
-        graph.add(drawing.curve(thresholds[part], probabilities, legends.pop(bridged, ""), *style, width=2))
+        segment = segment[::2] if bridged else segment  # its steps are not the data's
+        probabilities = tail.probabilities[steps[segment]]
+        graph.add(
+            drawing.curve(thresholds[segment], probabilities, legends.pop(bridged, ""), *style, width=2)
+        )
     if record.outcome.estimate > 0:
         graph.add(drawing.marks([threshold.value], [record.outcome.estimate], "the event", drawing.ACCENT))
     graph.setLegendPosition("topright" if record.sign > 0 else "topleft")

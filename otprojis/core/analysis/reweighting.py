@@ -61,8 +61,10 @@ def gather(history: History, estimator: Estimator, simulated: bool) -> Evidence:
     if not simulated:
         return Evidence(points, failed, points[:0], np.empty(0))
     checks, real = estimator.checked()
-    chances = np.concatenate([batch.draw.checks.chances for batch in estimator.batches if batch.draw.checks])
-    residuals = np.exp(checks.log_weights) * ((real >= 0) - chances)
+    predicted = np.concatenate(
+        [batch.draw.checks.chances for batch in estimator.batches if batch.draw.checks]
+    )
+    residuals = np.exp(checks.log_weights) * ((real >= 0) - predicted)
     count = min(np.count_nonzero(residuals), _COORDINATES // points.shape[1])
     largest = np.argsort(-np.abs(residuals))[:count]
     return Evidence(points, failed, checks.values[largest], residuals[largest])

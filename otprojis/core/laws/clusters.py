@@ -35,15 +35,19 @@ def clustered(points: Array, rng: Rng) -> SubspaceMixture:
     return _k_means(points, best, rng)
 
 
+def far_apart(points: Array, weights: Array, count: int, power: int, rng: Rng) -> Array:
+    """Some of the points, chosen as by k-means++ but with this `power` of the squared distances."""
+    chosen, gaps = [], np.full(len(points), 1e6)
+    for _ in range(count):
+        masses = weights * (gaps + 1e-9) ** power
+        chosen.append(points[rng.choice(len(points), p=masses / masses.sum())])
+        gaps = np.minimum(gaps, squared_norms(points - chosen[-1]))
+    return np.array(chosen)
+
+
 def centres(points: Array, count: int, rng: Rng) -> Array:
     """By k-means, started far from each other so that no mode is passed over."""
-    starts = []
-    gaps: Array = np.ones(len(points))
-    for _ in range(count):
-        starts.append(points[rng.choice(len(points), p=normalised(4 * np.log(gaps + 1e-9)))])
-        squares = squared_norms(points - starts[-1])
-        gaps = np.minimum(gaps, squares) if len(starts) > 1 else squares
-    means = np.array(starts)
+    means = far_apart(points, np.ones(len(points)), count, 4, rng)
     for _ in range(_PASSES):
         labels = np.unique(vq.vq(points, means)[0], return_inverse=True)[1]
         members = labels == np.arange(labels.max() + 1)[:, None]

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array, Rng
 from ..weights import log_sum
+from .clusters import far_apart
 from .mixture import Mixture
 
 _COMPONENTS = 16  # at most, unless the coordinates are so many that there may be a mode on each side of each
@@ -21,8 +22,9 @@ def fit_mixture(points: Array, weights: Array, rng: Rng, most: int | None = None
     Components are not modes: several may share one, and follow its curvature.
     """
     weights = weights / weights.sum()
-    start = _initial_mixture(points, weights, most or max(_COMPONENTS, 2 * points.shape[1]), rng)
-    return _improved(start, points, weights, _PASSES)
+    supported = 1 / (weights @ weights) / (_POINTS_PER_COORDINATE * points.shape[1])
+    count = int(np.clip(supported, 1, most or max(_COMPONENTS, 2 * points.shape[1])))
+    return _improved(Mixture.around(far_apart(points, weights, count, 2, rng)), points, weights, _PASSES)
 
 
 def best_mixture(points: Array, weights: Array, log_values: Array, rng: Rng) -> Mixture:
@@ -57,18 +59,6 @@ def _improved(mixture: Mixture, points: Array, weights: Array, passes: int) -> M
         log_parts = mixture.log_parts(points)
         mixture = _maximisation_step(points, np.exp(log_parts - log_sum(log_parts)) * weights, weights)
     return mixture
-
-
-def _initial_mixture(points: Array, weights: Array, most: int, rng: Rng) -> Mixture:
-    """Unit components on points chosen as by k-means++, with the fourth power of the distances."""
-    dimension = points.shape[1]
-    count = int(np.clip(1 / (weights @ weights) / (_POINTS_PER_COORDINATE * dimension), 1, most))
-    means, distances = [], np.full(len(points), 1e6)
-    for _ in range(count):
-        probabilities = weights * (distances**2 + 1e-12)
-        means.append(points[rng.choice(len(points), p=probabilities / probabilities.sum())])
-        distances = np.minimum(distances, ((points - means[-1]) ** 2).sum(axis=1))
-    return Mixture.around(np.array(means))
 
 
 def _maximisation_step(points: Array, shares: Array, weights: Array) -> Mixture:
