@@ -26,7 +26,8 @@ _THIN = np.log(10)  # a weight this far above the probability calls for more dra
 
 def auxiliary_law(state: State, top: Population | None, rng: Rng) -> SubspaceMixture:
     """`top` is the last level of a subset simulation on the surrogate. Without it, only real points count."""
-    directions = _directions(state, rng)
+    whole = top is None and state.dimension <= WHOLE_SPACE
+    directions = np.eye(state.dimension) if whole else _directions(state, rng)
     real = _real_points(state, directions, rng) if state.reached else None
     mixture = None
     if top is not None and (classifier := state.classifier) is not None:

@@ -95,7 +95,7 @@ def explain(state: State, rng: Rng) -> Calls[State]:
         tracer = Tracer(
             partial(_read, before, outlier, owners[outlier.row]), state.problem.discrete, points[near], rng
         )
-        boundary = yield from tracer.trace(points[outlier.row])
+        boundary = yield from tracer.trace(points[outlier.row], smooth=not owners[outlier.row])
         state = _explained(state, [outlier.row], tracer.batches)
         if boundary and (changed := (yield from _with_regime(state, boundary, owners[outlier.row], rng))):
             return replace(changed, levels=replace(state.levels, required=False, fallback=None), plan=None)

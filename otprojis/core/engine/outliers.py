@@ -10,6 +10,7 @@ from ..regimes.residuals import TOLERANCE, robust_scales
 from .state import State
 
 _OUTLYING = 4.0  # robust deviations
+_DISTINCT = 0.25  # of the outputs, at least, for a surrogate to have residuals worth reading
 _TOWARD_FAILURE = 2.0  # such a residual counts this much more in the order of the outliers
 
 
@@ -22,7 +23,7 @@ class Outlier:
 
 def outliers(state: State, score: float = _OUTLYING) -> list[Outlier]:
     """The evaluations that are unexplained and stand out among those of their kind, the largest first."""
-    if state.classifier is None:
+    if state.classifier is None or _is_stepped(state):
         return []
     sizes = np.abs(misses := residuals_of(state)) / _thresholds(state, misses, score)
     sizes[state.search.explained] = 0
@@ -43,6 +44,13 @@ def outliers(state: State, score: float = _OUTLYING) -> list[Outlier]:
 def residuals_of(state: State) -> Array:
     assert state.classifier is not None
     return state.classifier.residuals(state.history.points, state.history.margins, state.history.parts)
+
+
+def _is_stepped(state: State) -> bool:
+    """Whether the output takes few values, as one that only passes or fails: every step would stand out."""
+    history = state.history
+    values = np.column_stack([history.margins, history.parts])
+    return len(np.unique(values, axis=0)) < _DISTINCT * len(values)
 
 
 def _thresholds(state: State, misses: Array, score: float) -> Array:

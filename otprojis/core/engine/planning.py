@@ -19,6 +19,7 @@ from ..proposals.stratified import Stratified
 from ..proposals.tilted import CENTRES, Tilted
 from ..regimes.piecewise import Piecewise
 from ..subset import LOG_SMALLEST
+from ..surrogates.subspace.surrogate import WHOLE_SPACE
 from . import refinement
 from .auxiliary import auxiliary_law, known_failures
 from .levels import lead_nowhere
@@ -93,10 +94,14 @@ def _cheapest(state: State, rng: Rng) -> Plan | None:
     if not options:
         return None
     costs = _costs(state, options)
+    if state.reached and state.dimension <= WHOLE_SPACE and min(cost.calls() for cost in costs) > _LEVELS_COST:
+        # With few inputs, real points alone can shape a law, however wrong the surrogate is.
+        options.append(own := auxiliary_law(state, None, rng))
+        costs += _costs(state, [own])
     best = int(np.argmin([cost.calls(state.planned_error) for cost in costs]))
     checks = chosen if isinstance(chosen := options[best], CheckSampler) else None
     forecast = Forecast(checks.pool.log_probability if checks else state.log_observed, costs[best])
-    law = law or ProjectedGaussian.standard(state.dimension)
+    law = (law or ProjectedGaussian.standard(state.dimension)) if isinstance(chosen, CheckSampler) else chosen
     return Plan(law, checks, (*state.forecasts, forecast), state.evaluations)
 
 

@@ -55,15 +55,18 @@ class Tracer:
         )
         self.batches: list[Batch] = []  # those far enough apart to train a surrogate on
 
-    def trace(self, point: Array) -> Calls[Boundary | None]:
-        """None if the outlier is an error of a smooth surrogate, or a combination that it can learn."""
+    def trace(self, point: Array, smooth: bool) -> Calls[Boundary | None]:
+        """None if the outlier is an error of a smooth surrogate, or a combination that it can learn.
+
+        With `smooth`, a rise toward failure along one input counts as a regime too.
+        """
         if found := (yield from self._by_states(point)):
             return found
         start = np.where(self._stepped, point, self._reference)
         readings = yield from self._evaluate(ends := np.array([start, point]))
         if (pair := (yield from self._jump(ends, readings))) is not None:
             return (yield from self._by_jump(pair))
-        if (residuals := readings[1])[1] - residuals[0] > TOLERANCE:
+        if smooth and (residuals := readings[1])[1] - residuals[0] > TOLERANCE:
             return (yield from self._by_one_input(start, point, residuals))
         return None
 
@@ -250,7 +253,7 @@ class Tracer:
             flat[flat < point[column]].max(initial=-np.inf),
             flat[flat > point[column]].min(initial=np.inf),
         )
-        if rises[own] < TOLERANCE or normal_mass(low, high) > _COMMON:
+        if rises[own] < TOLERANCE or normal_mass(low, high) > _COMMON or low < start[column] < high:
             return None
         return Boundary(points[own], Box.along(column, low, high, len(start)))
 

@@ -46,6 +46,8 @@ class Selection:
     def refitted(self, training: TrainingSet, rng: Rng) -> "Selection":
         """Fit the last winner again, then the others that are due."""
         attempts, size, best = dict(self.attempts), len(training.points) - training.given, None
+        if not np.ptp(training.outputs(training.rows), axis=0).any():
+            return replace(self, best=None, size=len(training.points))
         training = replace(training, gradients=np.array(self.gradients or ()))
         for fitter in sorted(self.fitters, key=lambda fitter: attempts.get(fitter, _Attempt()).noise):
             last = attempts.get(fitter, _Attempt())
