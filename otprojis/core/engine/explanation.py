@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from ..acquisition.probes import is_usual
 from ..acquisition.screening import hidden_probability, state_visits, tail_moves
 from ..arrays import Array, Indices, Mask, Rng, squared_norms
 from ..batch import Batch, Calls, Draw, join
@@ -22,7 +23,7 @@ from .outliers import Outlier, outliers, residuals_of
 from .state import State
 
 _GLARING = 7.0  # robust deviations, from which an outlier is traced at once
-_MOST_REGIMES = 8
+_MOST_REGIMES = 16
 _SMOOTH_OUTLIERS = 3  # in a row, after which the smaller ones are taken for the surrogate's own error too
 _SCREENING_SHARE, _LEAST_GROUPS = 0.04, 6  # of the calls of the whole run, for groups of inputs
 _HELD_POINTS = 6  # ordinary draws in a new regime
@@ -97,7 +98,11 @@ def explain(state: State, rng: Rng) -> Calls[State]:
         )
         boundary = yield from tracer.trace(points[outlier.row], smooth=not owners[outlier.row])
         state = _explained(state, [outlier.row], tracer.batches)
-        if boundary and (changed := (yield from _with_regime(state, boundary, owners[outlier.row], rng))):
+        if boundary and boundary.box is None and boundary.points is None:
+            if is_usual(boundary.point[None], state.index + 1)[0]:
+                search = replace(state.search, mode_points=(*state.search.mode_points, boundary.point))
+                return replace(state, search=search, plan=None)
+        elif boundary and (changed := (yield from _with_regime(state, boundary, owners[outlier.row], rng))):
             return replace(changed, levels=replace(state.levels, required=False, fallback=None), plan=None)
         state = replace(state, search=replace(state.search, smooth_outliers=state.search.smooth_outliers + 1))
     return _explained(state, [outlier.row for outlier in found], []) if final else state
@@ -222,4 +227,19 @@ def _with_regime(state: State, boundary: Boundary, owner: int, rng: Rng) -> Call
     regime = replace(
         regime, found=found[:3] if box is None else found[box.holds(state.history.points[found])]
     )
-    return replace(state, regimes=(*regimes, regime)) if len(regime.found) > 2 else None
+    if len(regime.found) < 3:
+        return None
+    if box is not None and len(points := _moved_out(state, box, rng)):
+        first, state = len(state.history), state.extended((yield Draw("probe", points)).informative())
+        moved = np.append(state.search.moved, np.arange(first, len(state.history)))
+        state = replace(state, search=replace(state.search, moved=moved))
+    return replace(state, regimes=(*regimes, regime))
+
+
+def _moved_out(state: State, box: Box, rng: Rng) -> Array:
+    """Probes that lay in a new regime, with one of its inputs at the median. It may have masked others."""
+    rows = np.concatenate([state.search.probes, *state.search.screened, state.search.moved]).astype(int)
+    points = state.history.points[rows]
+    points = rng.permutation(points[box.holds(points)])[:_HELD_POINTS]
+    points[np.arange(len(points)), rng.choice(box.inputs, len(points))] = 0
+    return points[~box.holds(points)]

@@ -27,6 +27,9 @@ def outliers(state: State, score: float = _OUTLYING) -> list[Outlier]:
         return []
     sizes = np.abs(misses := residuals_of(state)) / _thresholds(state, misses, score)
     sizes[state.search.explained] = 0
+    for regime in state.regimes:  # a point on the wrong side of an uncertain boundary only moves it
+        rows, inside = regime.labelled
+        sizes[rows[inside != (regime.gate.probabilities(state.history.points[rows]) > 0.5)]] = 0
     rows = np.flatnonzero(sizes.max(axis=1) > 1)
     return sorted(
         (

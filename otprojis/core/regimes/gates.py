@@ -48,6 +48,11 @@ class HalfSpace:
         variances = _PROBIT**2 + ((design @ self.root) ** 2).sum(axis=1)
         return special.ndtr(design @ self.coefficients / np.sqrt(variances))
 
+    def distances(self, points: Array) -> Array:
+        """From the plane, positive inside."""
+        slopes = self.coefficients[:-1]
+        return (points[:, self.inputs] @ slopes + self.coefficients[-1]) / (np.linalg.norm(slopes) + 1e-300)
+
     def normal(self, dimension: int) -> Array:
         normal = np.zeros(dimension)
         normal[self.inputs] = self.coefficients[:-1]

@@ -22,11 +22,13 @@ _KEPT = 0.55  # of a jump's size from one section to the next; a smooth rise kee
 _GAP = 0.02  # on either side of a face, where the output is compared across it
 _NUDGE = 0.3  # of the other inputs, which moves an oblique boundary out of that gap
 _FEW = 6  # inputs of an oblique boundary; with more, all are taken
-_ROUNDS, _LEAST_CLOUD = 4, 8  # of the points around an oblique boundary that give its normal
+_ROUNDS, _LEAST_CLOUD = 6, 6  # of the points around an oblique boundary that give its normal
 _REACH = 5.5  # how far an input is scanned for the other end of a regime
 _SCAN = 12  # points along an input that changes the output smoothly
 _COMMON = 0.35  # the probability of an interval that is the input's ordinary effect
-_SHARE = 0.7  # of a smooth residual, that one input must give alone
+_SHARE = 0.7  # of a smooth residual, that some inputs must give alone to be its cause
+_LARGE = 1.0  # a smooth residual, from which a cause of several inputs is followed to a failure
+_LENGTHS = np.array([[0.0], [0.7], [1.4], [2.1], [3.0]])  # of the other inputs on that way, against the usual
 
 _SUDDEN = 4.0  # times the usual change between neighbours, that a jump has in the output's own unit
 
@@ -36,7 +38,7 @@ Reading = Callable[[Batch], Array]
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
-    """A box; or points on both sides of an oblique boundary, and the inputs that set it."""
+    """A box; or points on both sides of an oblique boundary, and the inputs that set it; or only a failure."""
 
     point: Array  # inside
     box: Box | None = None
@@ -66,9 +68,18 @@ class Tracer:
         readings = yield from self._evaluate(ends := np.array([start, point]))
         if (pair := (yield from self._jump(ends, readings))) is not None:
             return (yield from self._by_jump(pair))
-        if smooth and (residuals := readings[1])[1] - residuals[0] > TOLERANCE:
-            return (yield from self._by_one_input(start, point, residuals))
-        return None
+        if (rise := np.diff(readings[1])[0]) < (TOLERANCE if smooth else _LARGE):
+            return None
+        least = readings[1, 0] + _SHARE * rise
+
+        def shows(kept: list[int]) -> Calls[bool]:
+            moved = np.where(np.isin(np.arange(self._dimension), kept), point, start)
+            return (yield from self._evaluate(moved[None]))[1, 0] >= least
+
+        columns = yield from _minimal(list(np.flatnonzero(start != point)), shows, _FEW if rise > _LARGE else 1)
+        if smooth and len(columns) == 1 and (found := (yield from self._scan(start, columns[0], point))):
+            return found
+        return (yield from self._failure_with(start, columns, point)) if columns and rise > _LARGE else None
 
     def _evaluate(self, points: Array, train: bool = False) -> Calls[Array]:
         batch = yield Draw("probe", points)
@@ -146,12 +157,14 @@ class Tracer:
             return (yield from jump_at(point)) > 1 / 3
 
         def tilt(columns: Indices) -> Calls[bool]:
-            nudges = (
-                _NUDGE
-                * self._rng.choice([-1, 1], self._dimension)
-                * np.isin(np.arange(self._dimension), columns)
-            )
-            return not ((yield from jumps(centre + nudges)) and (yield from jumps(centre - nudges / 2)))
+            """Whether these inputs move the boundary. Near the corner of a box, one way keeps the jump."""
+            for _ in range(min(len(columns), 2)):  # the effects of several may cancel
+                nudges = np.zeros(self._dimension)
+                nudges[columns] = self._rng.choice([-_NUDGE, _NUDGE], len(columns))
+                nudges *= self._rng.uniform(0.6, 1.4, self._dimension)
+                if not ((yield from jumps(centre + nudges)) or (yield from jumps(centre - nudges))):
+                    return True
+            return False
 
         others = np.flatnonzero(~self._stepped & (gap[0] == 0))
         if len(tilting := (yield from _active(others, tilt))):
@@ -215,13 +228,13 @@ class Tracer:
         radius, count = min(size / 8, _NUDGE), max(_LEAST_CLOUD, len(inputs))
         offsets, values = np.empty((0, self._dimension)), np.empty(0)
         for _ in range(_ROUNDS):
-            drawn = np.zeros((4 * count, self._dimension))
-            drawn[:, inputs] = self._rng.standard_normal((len(drawn), len(inputs)))
+            drawn = np.zeros((count, self._dimension))
+            drawn[:, inputs] = self._rng.standard_normal((count, len(inputs)))
             if len(values):
-                chances = HalfSpace.fit(offsets, values > _middle(values), inputs).probabilities(drawn)
-                drawn = drawn[np.argsort(np.abs(chances - 0.5))]
-            offsets = np.vstack([offsets, drawn[:count]])
-            values = np.append(values, (yield from self._evaluate(centre + radius * drawn[:count]))[1])
+                gate = HalfSpace.fit(offsets, values > _middle(values), inputs)
+                drawn -= np.outer(gate.distances(drawn), gate.normal(self._dimension))
+            offsets = np.vstack([offsets, drawn])
+            values = np.append(values, (yield from self._evaluate(centre + radius * drawn))[1])
         points, inside = centre + radius * offsets, values > _middle(values)
         if np.ptp(values) < size / 2:
             return None
@@ -229,19 +242,16 @@ class Tracer:
         normal = HalfSpace.fit(offsets, inside, inputs).normal(self._dimension)
         return Boundary(points[inside][np.argmax(offsets[inside] @ normal)], None, inputs, points, inside)
 
-    def _by_one_input(self, start: Array, point: Array, residuals: Array) -> Calls[Boundary | None]:
+    def _failure_with(self, start: Array, columns: list[int], point: Array) -> Calls[Boundary | None]:
+        """With these inputs of the point, the others go the usual way toward failure until the model fails."""
+        own = np.isin(np.arange(self._dimension), columns) | self._stepped
+        points = np.where(own, point, _LENGTHS * start)
+        failing = (yield from self._evaluate(points, True))[2] >= 0
+        return Boundary(points[failing.argmax()]) if failing.any() else None
+
+    def _scan(self, start: Array, column: int, point: Array) -> Calls[Boundary | None]:
         """The interval of one input over which the output lies nearer to failure than predicted."""
-        columns, least = np.flatnonzero(start != point), residuals[0] + _SHARE * np.ptp(residuals)
-        while len(columns) > 1:
-            halves = np.array_split(columns, 2)
-            points = np.array(
-                [np.where(np.isin(np.arange(len(start)), half), point, start) for half in halves]
-            )
-            found = (yield from self._evaluate(points))[1]
-            if found.max() < least:
-                return None
-            columns = halves[found.argmax()]
-        (column,), points = columns, np.tile(start, (_SCAN, 1))
+        points = np.tile(start, (_SCAN, 1))
         grid = np.sort(
             np.append(np.linspace(0, np.copysign(_REACH, point[column]), _SCAN - 1), point[column])
         )
@@ -262,16 +272,18 @@ def _middle(values: Array) -> float:
     return float(values.min() + values.max()) / 2
 
 
-def _minimal(members: list, holds: Callable[[list], Calls[bool]]) -> Calls[list]:
+def _minimal(members: list, holds: Callable[[list], Calls[bool]], most: int = _FEW) -> Calls[list]:
     """A smallest part of the members that still `holds`, by delta debugging (Zeller and Hildebrandt, 2002)."""
-    groups = [members] if members else []
+    groups, needed = [members] if members else [], 0
     while groups:
         group = groups.pop(0)
         if (yield from holds(rest := [member for member in members if member not in group])):
             members = rest
         elif len(group) > 1:
             groups += [group[: len(group) // 2], group[len(group) // 2 :]]
-        if len(groups) > 2 * _FEW:
+        else:
+            needed += 1
+        if len(groups) > 2 * _FEW or needed > most:
             return []
     return members
 
