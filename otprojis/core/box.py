@@ -37,6 +37,10 @@ class Box:
     def inputs(self) -> Indices:
         return np.flatnonzero(self.directions.any(axis=0))
 
+    @property
+    def log_mass(self) -> float:
+        return float(self.log_masses(np.zeros((1, self.directions.shape[1])))[0])
+
     def is_near(self, other: "Box") -> bool:
         if not np.array_equal((own := self & self).directions, (other := other & other).directions):
             return False

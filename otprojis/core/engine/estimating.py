@@ -86,11 +86,17 @@ def is_over(state: State) -> bool:
     return progress(state) >= 1 or estimator.calls >= rule.max_calls or rule.is_hopeless(estimator)
 
 
+def may_restart(state: State) -> bool:
+    assert state.estimation is not None
+    room = not state.history.is_full(state.estimation.estimator.count)
+    return state.restarts < _MAX_RESTARTS and bool(state.forecasts) and room
+
+
 def is_disproved(state: State) -> bool:
     """Whether the trials show that learning from them, and starting afresh, beats going on."""
     assert state.estimation is not None
     estimator, error = state.estimation.estimator, state.planned_error
-    if state.restarts >= _MAX_RESTARTS or not state.forecasts or state.history.is_full(estimator.count):
+    if not may_restart(state):
         return False
     predicted = state.cost.calls(error)
     if estimator.count < min(state.cost.least + 20, predicted / 2):

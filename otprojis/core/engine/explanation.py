@@ -19,7 +19,7 @@ from ..regimes.residuals import TOLERANCE, compressed, robust_scales
 from ..regimes.tracing import Boundary, Tracer
 from ..surrogates.selection import Selection
 from .fitting import refit
-from .outliers import Outlier, outliers, residuals_of
+from .outliers import Outlier, is_glaring, outliers, residuals_of
 from .state import State
 
 _GLARING = 7.0  # robust deviations, from which an outlier is traced at once
@@ -66,15 +66,22 @@ def is_screened(state: State) -> bool:
 
 def can_explain(state: State, urgent: bool = False) -> bool:
     """With `urgent`, only an outlier that spoils the surrogate counts."""
-    if (
-        len(state.regimes) >= _MOST_REGIMES
-        or state.problem.remaining() < 2 * _CALLS
-        or state.history.is_full()
-    ):
+    return _may_explain(state, urgent) and bool(outliers(state, _GLARING) if urgent else outliers(state))
+
+
+def _may_explain(state: State, urgent: bool) -> bool:
+    room = len(state.regimes) < _MOST_REGIMES and not state.history.is_full()
+    paying = not urgent or state.search.smooth_outliers <= state.spent / 100
+    return room and paying and state.problem.remaining() >= 2 * _CALLS
+
+
+def is_surprised(state: State) -> bool:
+    """Whether the newest checks hold an output that calls for an explanation."""
+    assert state.estimation is not None
+    batches, uncertain = state.estimation.estimator.batches, any(each.traced for each in state.regimes)
+    if not (batches and state.checks) or uncertain or not _may_explain(state, urgent=True):
         return False
-    if urgent:
-        return state.search.smooth_outliers <= state.spent / 100 and bool(outliers(state, _GLARING))
-    return bool(outliers(state))
+    return is_glaring(state, batches[-1], _GLARING)
 
 
 def explain(state: State, rng: Rng) -> Calls[State]:
@@ -184,9 +191,7 @@ def _with_regime(state: State, boundary: Boundary, owner: int, rng: Rng) -> Call
             isinstance(each.gate, Box) and box.is_near(each.gate) for each in regimes
         ):
             return None
-        if box.box(state.dimension).log_masses(np.zeros((1, state.dimension))) < np.log(
-            hidden_probability(state.estimate) + 1e-300
-        ):
+        if np.exp(box.box(state.dimension).log_mass) < hidden_probability(state.estimate):
             return None
         points = box.box(state.dimension).map(points)
         regime = Regime(box, np.empty(0, dtype=int), selection)
@@ -233,7 +238,9 @@ def _with_regime(state: State, boundary: Boundary, owner: int, rng: Rng) -> Call
         first, state = len(state.history), state.extended((yield Draw("probe", points)).informative())
         moved = np.append(state.search.moved, np.arange(first, len(state.history)))
         state = replace(state, search=replace(state.search, moved=moved))
-    return replace(state, regimes=(*regimes, regime))
+    regimes.append(regime)
+    regimes.sort(key=lambda each: -each.gate.box(state.dimension).log_mass)  # the rarer one holds
+    return replace(state, regimes=tuple(regimes))
 
 
 def _moved_out(state: State, box: Box, rng: Rng) -> Array:

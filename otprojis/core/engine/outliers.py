@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..batch import Batch
 from ..laws.reduction import remoteness
-from ..regimes.residuals import TOLERANCE, robust_scales
+from ..regimes.residuals import TOLERANCE, residuals, robust_scales
 from .state import State
 
 _OUTLYING = 4.0  # robust deviations
@@ -42,6 +43,16 @@ def outliers(state: State, score: float = _OUTLYING) -> list[Outlier]:
         ),
         key=lambda each: -each.size,
     )
+
+
+def is_glaring(state: State, batch: Batch, score: float) -> bool:
+    """Whether a point of a batch outside the history stands out among the others, and by much."""
+    if state.classifier is None or _is_stepped(state) or not len((batch := batch.informative()).margins):
+        return False
+    parts = np.empty((len(batch.margins), 0)) if batch.parts is None else batch.parts
+    misses = residuals(*state.classifier.scaled(batch.draw.points, batch.margins, parts))
+    scales = np.maximum(robust_scales(misses, np.zeros(len(misses), dtype=int)), state.classifier.noise)
+    return bool((np.abs(misses) > np.maximum(score * scales, 2 * TOLERANCE)).any())
 
 
 def residuals_of(state: State) -> Array:

@@ -46,6 +46,8 @@ def _exploring(state: State) -> Decision:
 
 
 def _while_estimating(state: State) -> Decision:
+    if estimating.may_restart(state) and explanation.is_surprised(state):
+        return estimating.restart, "a check is very far from its prediction"
     if estimating.is_over(state):
         return None
     if estimating.is_disproved(state):

@@ -66,7 +66,7 @@ class Stratified:
                 )
             )
             log_shares.append(
-                top.log_probability + box.log_masses(np.zeros((1, dimension)))[0] + 5 * top.level
+                top.log_probability + box.log_mass + 5 * top.level
             )
         for box, mean, log_share in _states(classifier, discrete, dimension, rng) if discrete else ():
             boxes.append(box)

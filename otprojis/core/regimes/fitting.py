@@ -22,7 +22,7 @@ _GOOD_NOISE = 0.03  # of a correction that no such surrogate needs to beat
 _LEAST_SCALE = 0.05  # of the residuals, in telling which side of a boundary a point is on
 _DOUBT = 0.02  # the least prior probability of either side, for a likely point
 _DECISIVE = 2.0  # the log likelihood ratio, and the log odds, that label a point
-_BEND = 1.0  # how far outside its plane a likely point may still belong to a regime; a remote one twice
+_LABELS = 3  # on each side and for each input, that place a plane without the points that traced it
 _FREEDOM = 4  # of the Student law of the residuals
 
 
@@ -136,11 +136,14 @@ def _relabelled(index: int, regimes: tuple[Regime, ...], usual: Classifier, trai
     doubt = np.where(remote, _DOUBT**2, _DOUBT)
     odds = special.logit(np.clip(chances, doubt, 1 - doubt)) + evidence
     alone = _owners(regimes[:index] + regimes[index + 1 :], points) <= 0
-    alone &= (evidence < 0) | (regime.gate.distances(points) > -_BEND * np.where(remote, 2, 1))
+    alone &= (evidence < 0) | (regime.gate.distances(points) > regime.gate.distances(0 * points[:1]) - 1)
     rows = np.flatnonzero(
         (np.minimum(np.abs(odds), np.abs(evidence)) > _DECISIVE) & (odds * evidence > 0) & alone
     )
-    every, labels = np.vstack([regime.traced[0], points[rows]]), np.append(regime.traced[1], odds[rows] > 0)
+    # A boundary may be curved, and its plane must suit the likely points.
+    every, labels = points[likely := rows[~remote[rows]]], odds[likely] > 0
+    if min(labels.sum(), (~labels).sum()) < _LABELS * (len(regime.gate.inputs) + 2):
+        every, labels = np.vstack([regime.traced[0], every]), np.append(regime.traced[1], labels)
     return replace(
         regime, gate=HalfSpace.fit(every, labels, regime.gate.inputs), labelled=(rows, odds[rows] > 0)
     )

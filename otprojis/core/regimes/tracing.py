@@ -26,6 +26,7 @@ _ROUNDS, _LEAST_CLOUD = 6, 6  # of the points around an oblique boundary that gi
 _REACH = 5.5  # how far an input is scanned for the other end of a regime
 _SCAN = 12  # points along an input that changes the output smoothly
 _COMMON = 0.35  # the probability of an interval that is the input's ordinary effect
+_SHIFT = 0.6  # of the ends of such an interval, that the other inputs may cause
 _SHARE = 0.7  # of a smooth residual, that some inputs must give alone to be its cause
 _LARGE = 1.0  # a smooth residual, from which a cause of several inputs is followed to a failure
 _LENGTHS = np.array([[0.0], [0.7], [1.4], [2.1], [3.0]])  # of the other inputs on that way, against the usual
@@ -251,21 +252,16 @@ class Tracer:
 
     def _scan(self, start: Array, column: int, point: Array) -> Calls[Boundary | None]:
         """The interval of one input over which the output lies nearer to failure than predicted."""
-        points = np.tile(start, (_SCAN, 1))
-        grid = np.sort(
-            np.append(np.linspace(0, np.copysign(_REACH, point[column]), _SCAN - 1), point[column])
-        )
-        points[:, column] = grid
-        found = (yield from self._evaluate(points, True))[1]
-        rises, own = found - found[np.abs(grid).argmin()], np.searchsorted(grid, point[column])
+        points, value = np.tile(start, (_SCAN, 1)), point[column]
+        points[:, column] = grid = np.sort([*np.linspace(0, np.copysign(_REACH, value), _SCAN - 1), value])
+        margins, residuals, _ = yield from self._evaluate(points, True)
+        rises, own = residuals - residuals[np.abs(grid).argmin()], np.searchsorted(grid, value)
         flat = grid[rises < max(TOLERANCE / 3, rises[own] / 10)]
-        low, high = (
-            flat[flat < point[column]].max(initial=-np.inf),
-            flat[flat > point[column]].min(initial=np.inf),
-        )
-        if rises[own] < TOLERANCE or normal_mass(low, high) > _COMMON or low < start[column] < high:
+        low, high = flat[flat < value].max(initial=-np.inf), flat[flat > value].min(initial=np.inf)
+        ordinary = normal_mass(low, high) > _COMMON or low < start[column] < high
+        if ordinary or rises[own] < TOLERANCE or rises.max() < 2 * TOLERANCE or margins.max() < -_LARGE:
             return None
-        return Boundary(points[own], Box.along(column, low, high, len(start)))
+        return Boundary(points[own], Box.along(column, low - _SHIFT, high + _SHIFT, len(start)))
 
 
 def _middle(values: Array) -> float:
