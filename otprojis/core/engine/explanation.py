@@ -100,9 +100,9 @@ def explain(state: State, rng: Rng) -> Calls[State]:
             before, misses, (owners == owners[outlier.row]) & (np.arange(len(points)) != outlier.row)
         )
         near = references[np.argmin(squared_norms(points[references] - points[outlier.row]))]
-        tracer = Tracer(
-            partial(_read, before, outlier, owners[outlier.row]), state.problem.discrete, points[near], rng
-        )
+        known = [each.gate.normal(state.dimension) for each in state.regimes if isinstance(each.gate, HalfSpace)]
+        read = partial(_read, before, outlier, owners[outlier.row])
+        tracer = Tracer(read, state.problem.discrete, points[near], known, rng)
         boundary = yield from tracer.trace(points[outlier.row], smooth=not owners[outlier.row])
         state = _explained(state, [outlier.row], tracer.batches)
         if boundary and boundary.box is None and boundary.points is None:

@@ -46,8 +46,10 @@ def fit_piecewise(
     selection: Selection, regimes: tuple[Regime, ...], training: TrainingSet, rng: Rng
 ) -> tuple[Selection, tuple[Regime, ...]]:
     """Fit the usual surrogate outside the regimes, label the doubtful points by it, and fit each regime."""
+    if (usual := usual_of(selection.best)) is not selection.best:  # it has not seen the new points
+        assert usual is not None
+        regimes = tuple(_relabelled(index, regimes, usual, training) for index in range(len(regimes)))
     rows = np.intersect1d(training.rows, np.flatnonzero(_owners(regimes, training.points) == 0))
-    usual = usual_of(selection.best)
     if len(rows) >= _LEAST_POINTS:
         selection = selection.refitted(training.on(rows), rng)
     assert (usual := usual_of(selection.best) or usual) is not None
@@ -136,7 +138,7 @@ def _relabelled(index: int, regimes: tuple[Regime, ...], usual: Classifier, trai
     doubt = np.where(remote, _DOUBT**2, _DOUBT)
     odds = special.logit(np.clip(chances, doubt, 1 - doubt)) + evidence
     alone = _owners(regimes[:index] + regimes[index + 1 :], points) <= 0
-    alone &= (evidence < 0) | (regime.gate.distances(points) > regime.gate.distances(0 * points[:1]) - 1)
+    alone &= (evidence < 0) | (regime.gate.distances(points) > regime.gate.distances(0 * points[:1]) / 2)
     rows = np.flatnonzero(
         (np.minimum(np.abs(odds), np.abs(evidence)) > _DECISIVE) & (odds * evidence > 0) & alone
     )

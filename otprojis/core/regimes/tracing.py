@@ -23,9 +23,11 @@ _GAP = 0.02  # on either side of a face, where the output is compared across it
 _NUDGE = 0.3  # of the other inputs, which moves an oblique boundary out of that gap
 _FEW = 6  # inputs of an oblique boundary; with more, all are taken
 _ROUNDS, _LEAST_CLOUD = 6, 6  # of the points around an oblique boundary that give its normal
+_TRIALS = 10  # points that tell a known boundary from a new one, but for once in 500 times
 _REACH = 5.5  # how far an input is scanned for the other end of a regime
 _SCAN = 12  # points along an input that changes the output smoothly
 _COMMON = 0.35  # the probability of an interval that is the input's ordinary effect
+_HARMLESS = 0.75  # of the gap to failure, that such an interval may leave
 _SHIFT = 0.6  # of the ends of such an interval, that the other inputs may cause
 _SHARE = 0.7  # of a smooth residual, that some inputs must give alone to be its cause
 _LARGE = 1.0  # a smooth residual, from which a cause of several inputs is followed to a failure
@@ -49,9 +51,12 @@ class Boundary:
 
 
 class Tracer:
-    def __init__(self, read: Reading, discrete: tuple[Discrete, ...], reference: Array, rng: Rng) -> None:
-        """`reference` is a likely point that the surrogate predicts well."""
+    def __init__(
+        self, read: Reading, discrete: tuple[Discrete, ...], reference: Array, known: list[Array], rng: Rng
+    ) -> None:
+        """`reference` is a likely point that is predicted well; `known` are normals of oblique boundaries."""
         self._read, self._discrete, self._reference, self._rng = read, discrete, reference, rng
+        self._known = known
         self._dimension = len(reference)
         self._stepped = np.isin(
             np.arange(len(reference)), [each.input for each in discrete if not each.is_mixed]
@@ -143,6 +148,9 @@ class Tracer:
         values = (yield from self._evaluate(pair))[0]
         if (size := abs(values[1] - values[0])) < TOLERANCE / 2:
             return None
+        for normal in self._known:
+            if pair[0] @ normal > 0 and (yield from self._has_normal(pair.mean(axis=0), normal, size)):
+                return None
         column, centre = yield from self._crossing(pair, values)
         gap = np.outer([-1, 1], np.eye(1, self._dimension, column)) * (
             _GAP + abs(np.ptp(pair[:, column])) / 2
@@ -178,6 +186,13 @@ class Tracer:
         ):
             box &= yield from self._side(other, centre, jump_at)
         return Boundary(point, box)
+
+    def _has_normal(self, centre: Array, normal: Array, size: float) -> Calls[bool]:
+        """Whether steps along the normal decide the side, whatever steps across it are added."""
+        steps, sides = self._rng.standard_normal((_TRIALS, self._dimension)), np.resize([1, -1], _TRIALS)
+        steps = steps * ~self._stepped + np.outer(1.2 * sides - steps @ normal, normal)
+        values = (yield from self._evaluate(centre + min(size / 8, _NUDGE) * steps))[1]
+        return np.ptp(values) > size / 2 and abs(np.sign(values - _middle(values)) @ sides) == _TRIALS
 
     def _with(self, point: Array, columns: list[int]) -> Array:
         """The reference, with these inputs of the point."""
@@ -254,12 +269,13 @@ class Tracer:
         """The interval of one input over which the output lies nearer to failure than predicted."""
         points, value = np.tile(start, (_SCAN, 1)), point[column]
         points[:, column] = grid = np.sort([*np.linspace(0, np.copysign(_REACH, value), _SCAN - 1), value])
-        margins, residuals, _ = yield from self._evaluate(points, True)
+        _, residuals, margins = yield from self._evaluate(points, True)
         rises, own = residuals - residuals[np.abs(grid).argmin()], np.searchsorted(grid, value)
         flat = grid[rises < max(TOLERANCE / 3, rises[own] / 10)]
         low, high = flat[flat < value].max(initial=-np.inf), flat[flat > value].min(initial=np.inf)
         ordinary = normal_mass(low, high) > _COMMON or low < start[column] < high
-        if ordinary or rises[own] < TOLERANCE or rises.max() < 2 * TOLERANCE or margins.max() < -_LARGE:
+        harmless = margins.max() < _HARMLESS * min(margins[np.abs(grid).argmin()], 0)
+        if ordinary or harmless or rises[own] < TOLERANCE or rises.max() < 2 * TOLERANCE:
             return None
         return Boundary(points[own], Box.along(column, low - _SHIFT, high + _SHIFT, len(start)))
 
