@@ -21,6 +21,7 @@ from ..surrogates.selection import Selection
 from .fitting import refit
 from .outliers import Outlier, is_glaring, outliers, residuals_of
 from .state import State
+from .suspects import is_missed
 
 _GLARING = 7.0  # robust deviations, from which an outlier is traced at once
 _MOST_REGIMES = 16
@@ -106,7 +107,7 @@ def explain(state: State, rng: Rng) -> Calls[State]:
         boundary = yield from tracer.trace(points[outlier.row], smooth=not owners[outlier.row])
         state = _explained(state, [outlier.row], tracer.batches)
         if boundary and boundary.box is None and boundary.points is None:
-            if is_usual(boundary.point[None], state.index + 1)[0]:
+            if (is_usual(boundary.point[None], state.index + 1) & is_missed(state, boundary.point[None]))[0]:
                 search = replace(state.search, mode_points=(*state.search.mode_points, boundary.point))
                 return replace(state, search=search, plan=None)
         elif boundary and (changed := (yield from _with_regime(state, boundary, owners[outlier.row], rng))):

@@ -266,14 +266,14 @@ class Tracer:
         return Boundary(points[failing.argmax()]) if failing.any() else None
 
     def _scan(self, start: Array, column: int, point: Array) -> Calls[Boundary | None]:
-        """The interval of one input over which the output lies nearer to failure than predicted."""
+        """The band of one input in which the output lies nearer to failure than predicted."""
         points, value = np.tile(start, (_SCAN, 1)), point[column]
         points[:, column] = grid = np.sort([*np.linspace(0, np.copysign(_REACH, value), _SCAN - 1), value])
         _, residuals, margins = yield from self._evaluate(points, True)
         rises, own = residuals - residuals[np.abs(grid).argmin()], np.searchsorted(grid, value)
         flat = grid[rises < max(TOLERANCE / 3, rises[own] / 10)]
         low, high = flat[flat < value].max(initial=-np.inf), flat[flat > value].min(initial=np.inf)
-        ordinary = normal_mass(low, high) > _COMMON or low < start[column] < high
+        ordinary = np.isinf(high - low) or normal_mass(low, high) > _COMMON or low < start[column] < high
         harmless = margins.max() < _HARMLESS * min(margins[np.abs(grid).argmin()], 0)
         if ordinary or harmless or rises[own] < TOLERANCE or rises.max() < 2 * TOLERANCE:
             return None

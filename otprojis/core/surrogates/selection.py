@@ -53,7 +53,11 @@ class Selection:
             last = attempts.get(fitter, _Attempt())
             if best is not None and (best.exact or not last.is_due(size, best.noise)):
                 continue
-            if (surrogate := fitter(training, last.memory, rng)) is None:
+            try:
+                surrogate = fitter(training, last.memory, rng)
+            except np.linalg.LinAlgError:  # a degenerate fit must not cost the run
+                surrogate = None
+            if surrogate is None:
                 attempts[fitter] = _Attempt(memory=last.memory)
                 continue
             rival = calibrate(surrogate, training)
