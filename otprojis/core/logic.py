@@ -45,6 +45,10 @@ class Logic:
         """Whether any one component is enough."""
         return self.least == 1 and all(member.is_union for member in self.members)
 
+    def opposite(self) -> "Logic":
+        """That of the event's complement, on the complements of the components."""
+        return Logic(self.parts, tuple(member.opposite() for member in self.members), self.size + 1 - self.least)
+
     def combine(self, margins: Array) -> Array:
         """The event's margins, shape (n,), from its components', shape (n, p): the `least`-th largest."""
         if self.members:

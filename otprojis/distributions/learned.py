@@ -1,6 +1,7 @@
 """The default way of fitting the auxiliary law."""
 
 from ..core.targets.mean import Mean
+from ..core.targets.event import Event
 from ..core.targets.probability import Probability
 from .factory import Factory
 
@@ -24,7 +25,7 @@ class LearnedSubspaceFactory(Factory):
         return f"LearnedSubspaceFactory(useGradient={self._use_gradient})"
 
     def _event_target(self, step_size: int | None, quantile_level: float | None) -> Probability:
-        return Probability()
+        return Event()
 
     def _mean_target(self, step_size: int | None, quantile_level: float | None) -> Probability:
         return Mean()

@@ -8,7 +8,7 @@ from ..analysis.influence import spectrum_of
 from ..analysis.reweighting import gather
 from ..analysis.simulated import with_simulated
 from ..arrays import Rng
-from ..estimation.cost import Cost
+from ..estimation.cost import Cost, subset_cost
 from ..estimation.estimator import Estimator
 from ..estimation.sampler import PlainSampler
 from ..estimation.stopping import HOPELESS_SIZE
@@ -20,10 +20,13 @@ from ..surrogates.training import FEW_INPUTS
 from ..weighted import Weighted, joined, select
 from ..weights import effective_size, log_sum
 from .estimating import progress
+from .outliers import outliers
 from .state import State
 
 _ROUGH_VARIANCE = 0.1  # at least, of the history's own estimate, whose points shaped their own weights
-_LEAST_BUDGET = 100  # and up to two for each input, for a smooth model: a design, the probes, and checks
+_ROOM = 1.5  # over the calls predicted: a tight budget halves the screening and the probes
+_TRACING = 200  # calls that find a regime, and learn it
+_LEAST_BUDGET = 120  # and up to two for each input, for a smooth model: a design, the probes, and checks
 _PROBES = 40  # about those that a tight budget has left out
 _LARGEST_ERROR = 0.12  # with room below the error at which the verdict turns
 
@@ -112,7 +115,11 @@ def with_budget_advice(outcome: Outcome, state: State) -> Outcome:
     """If it is untrusted, name a budget for the calls so far, the probes, and the loosest trusted error."""
     smooth = _LEAST_BUDGET + state.dimension + min(state.dimension, FEW_INPUTS)
     predicted = state.cost.calls(_LARGEST_ERROR) if state.forecasts else np.inf
+    if predicted < np.inf:  # a poor plan would be given up
+        predicted = min(predicted, subset_cost(state.log_probability).calls(_LARGEST_ERROR))
     needed = state.spent + _PROBES + predicted if predicted < np.inf else 2 * state.spent
+    needed = _ROOM * needed + sum(len(each.values) for each in state.problem.discrete)
+    needed += _TRACING * bool(outliers(state))
     least, budget = int(round(max(smooth, needed), -1)), state.problem.budget
     if not outcome.warnings or least <= budget:
         return outcome

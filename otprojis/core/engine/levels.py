@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Rng
-from ..batch import Calls
+from ..batch import Calls, Draw
 from ..chains import walk
 from ..classifier import Classifier
 from ..laws.mixture import SubspaceMixture
@@ -28,6 +28,7 @@ _CHAINS_SIZE = 400  # 80 chains seldom lose a mode that holds a tenth of the pro
 _QUANTILE_LEVEL = 0.2  # the cost of subset simulation is flat around it
 _PLATEAU_SIZE = 4  # effective points above a plateau, from which chains may go on
 _STALLED_STEPS = 3  # on one level
+_EXTREMES = np.array([[6.0], [8.0]])  # standard deviations, between which a bounded input hardly moves
 _SATURATION = 1e3  # the gap to the limit state, in rises of the last step, that shrinking rises cannot close
 
 
@@ -45,6 +46,26 @@ def climb(state: State, rng: Rng) -> Calls[State]:
 
 def with_next_level(state: State) -> State:
     return replace(state, levels=replace(state.levels, margins=(*state.levels.margins, _next_level(state))))
+
+
+def may_be_bounded(state: State) -> bool:
+    levels = state.levels
+    return bool(levels.margins) and levels.is_bounded is None and state.history.margins.max() < 0
+
+
+def try_extremes(state: State, rng: Rng) -> Calls[State]:
+    """Send every input to its worse end. A margin that levels off there, below 0, is the largest."""
+    history, bounded = state.history, False
+    rows = np.flatnonzero(np.isfinite(history.margins))
+    if len(np.unique(history.margins[rows])) > state.dimension + 1:
+        design = np.column_stack([history.points[rows], np.ones(len(rows))])
+        ranks = np.argsort(np.argsort(history.margins[rows]))
+        batch = yield Draw("probe", _EXTREMES * np.sign(np.linalg.lstsq(design, ranks, rcond=None)[0][:-1]))
+        near, far = batch.margins
+        slack = abs(far) / _SATURATION
+        if bounded := bool(-np.inf < far < 0 and far - near < slack and history.margins.max() < far + slack):
+            state = state.extended(batch)
+    return replace(state, levels=replace(state.levels, is_bounded=bounded))
 
 
 def run_chains(state: State, level: float, size: int, rng: Rng) -> Calls[State]:
@@ -88,6 +109,8 @@ def _is_exhausted(state: State) -> bool:
     """Whether the levels are closing in on a maximum below 0, or have become too rare to matter."""
     if not state.levels.margins:
         return False
+    if state.levels.is_bounded and state.history.margins.max() < 0:
+        return True
     levels = np.unique(state.levels.margins)
     rises = np.diff(levels[np.isfinite(levels)])[-4:]
     slowing = len(rises) == 4 and (rises[1:] < 0.7 * rises[:-1]).all()

@@ -28,6 +28,8 @@ def next_step(state: State) -> Decision:
 
 
 def _on_the_way_up(state: State) -> Decision:
+    if levels.may_be_bounded(state):
+        return levels.try_extremes, "the supports of the inputs may make the event impossible"
     if levels.lead_nowhere(state) and ((decision := _exploring(state)) or levels.is_futile(state)):
         return decision
     return levels.climb, "the limit state is not reached yet"

@@ -47,6 +47,7 @@ class Levels:
 
     margins: tuple[float, ...] = ()  # of each level; 0 is the limit state
     required: bool = False  # whether the surrogate may not go straight to the limit state
+    is_bounded: bool | None = None  # whether the supports keep the margin below 0; None until that is tried
     step: float = FIRST_STEP  # of the Markov chains
     fallback: SubsetSampler | None = None  # None if it would miss a known mode
     audit: Array | None = None  # failure points of an independent subset simulation
