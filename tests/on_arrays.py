@@ -31,7 +31,15 @@ class ArrayModel:
 
     def run(self, target, error=0.05):
         rule = StoppingRule(error, 0, 10**7, 50, True)
-        problem = Problem([f"x{i}" for i in range(self.dimension)], (), self.logic, lambda margins: margins, rule, 10**9, lambda: 10**9)
+        problem = Problem(
+            [f"x{i}" for i in range(self.dimension)],
+            (),
+            self.logic,
+            lambda margins: margins,
+            rule,
+            10**9,
+            lambda: 10**9,
+        )
         return Run(target.start(problem), 0)
 
 

@@ -83,6 +83,11 @@ class Batch:
         """For one output that is its own margin."""
         return cls(draw, margins, margins, np.zeros(len(margins), dtype=bool))
 
+    @property
+    def columns(self) -> Array:
+        """The `parts`; with none, an array of shape (n, 0)."""
+        return np.empty((len(self.margins), 0)) if self.parts is None else self.parts
+
     def select(self, rows: Indices) -> "Batch":
         """Some of the points, as a batch that follows no law."""
         draw, parts = Draw("search", self.draw.points[rows]), None if self.parts is None else self.parts[rows]

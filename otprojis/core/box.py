@@ -48,7 +48,7 @@ class Box:
 
     def holds(self, points: Array) -> Mask:
         along = points @ self.directions.T
-        return ((self.lows - 1e-9 <= along) & (along <= self.highs + 1e-9)).all(axis=1)
+        return np.asarray(((self.lows - 1e-9 <= along) & (along <= self.highs + 1e-9)).all(axis=1))
 
     def probabilities(self, points: Array) -> Array:
         """Of being inside."""

@@ -101,7 +101,7 @@ class Classifier:
         return np.vstack([self.surrogate.predict(x)[0] + s >= self._limits for x, s in chunks])
 
     def scaled(self, points: Array, margins: Array, parts: Array) -> tuple[Array, Array]:
-        """Real and predicted scaled margins (n, q): of each component if it knows them, else of the system."""
+        """Real and predicted scaled margins (n, q): of each component if it has them, else of the system."""
         outputs = parts if self.surrogate.by_part else np.tile(margins[:, None], len(self._limits))
         with np.errstate(all="ignore"):
             real = self.by_column(self.surrogate.scale(outputs + self.threshold))

@@ -111,7 +111,7 @@ class History:
         points = batch.draw.points
         if len(points) == 0:
             return self
-        parts = np.empty((len(points), 0)) if batch.parts is None else batch.parts
+        parts = batch.columns
         log_ratios = [np.log(size) + law.log_ratio(points) for size, law in self.laws]
         return replace(
             self,

@@ -47,7 +47,9 @@ class Logic:
 
     def opposite(self) -> "Logic":
         """That of the event's complement, on the complements of the components."""
-        return Logic(self.parts, tuple(member.opposite() for member in self.members), self.size + 1 - self.least)
+        return Logic(
+            self.parts, tuple(member.opposite() for member in self.members), self.size + 1 - self.least
+        )
 
     def combine(self, margins: Array) -> Array:
         """The event's margins, shape (n,), from its components', shape (n, p): the `least`-th largest."""

@@ -1,7 +1,7 @@
 """The default way of fitting the auxiliary law."""
 
-from ..core.targets.mean import Mean
 from ..core.targets.event import Event
+from ..core.targets.mean import Mean
 from ..core.targets.probability import Probability
 from .factory import Factory
 

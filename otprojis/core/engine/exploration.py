@@ -43,7 +43,7 @@ def probe(state: State, rng: Rng) -> Calls[State]:
         heading = crashes.mean(axis=0, keepdims=True)
         near = np.vstack([crashes[is_usual(crashes, index)], index * heading / np.linalg.norm(heading)])
         yield Draw("search", near[:1])
-    return replace(state, search=replace(state.search, reach=index))
+    return state.searched(reach=index)
 
 
 def with_probes(state: State, points: Array, rng: Rng) -> Calls[State]:
@@ -61,7 +61,7 @@ def with_probes(state: State, points: Array, rng: Rng) -> Calls[State]:
 
 def follow(state: State, rng: Rng) -> Calls[State]:
     """Bring suspect probes back to likely inputs, and sample around those that the plan would miss."""
-    state = replace(state, search=replace(state.search, descents=state.search.descents + 1))
+    state = state.searched(descents=state.search.descents + 1)
     missed = is_missed(state, state.mode_points)
     known, found = state.mode_points[~missed], state.mode_points[missed]
     if len(found) == 0:
@@ -117,7 +117,5 @@ def _descended(state: State, rng: Rng) -> Calls[tuple[State, Array]]:
     if len(found) or not state.reached:
         state = state.extended(tried)
     if len(found) == 0:  # these led to nothing new, so neither would the others
-        state = replace(
-            state, search=replace(state.search, dismissed=np.append(state.search.dismissed, rows))
-        )
+        state = state.searched(dismissed=np.append(state.search.dismissed, rows))
     return state, found

@@ -1,16 +1,17 @@
-"""Evaluations that are far from their prediction."""
+"""Evaluations that are far from their prediction, and those that are near it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices, Mask
 from ..batch import Batch
 from ..laws.reduction import remoteness
+from ..regimes.piecewise import Piecewise
 from ..regimes.residuals import TOLERANCE, residuals, robust_scales
 from .state import State
 
-_OUTLYING = 4.0  # robust deviations
+_OUTLYING, GLARING = 4.0, 7.0  # robust deviations: for an outlier, and for one that cannot wait
 _DISTINCT = 0.25  # of the outputs, at least, for a surrogate to have residuals worth reading
 _TOWARD_FAILURE = 2.0  # such a residual counts this much more in the order of the outliers
 
@@ -19,7 +20,6 @@ _TOWARD_FAILURE = 2.0  # such a residual counts this much more in the order of t
 class Outlier:
     row: int
     column: int  # the output that it stands out in
-    size: float  # its residual, over the largest that would be ordinary
 
 
 def outliers(state: State, score: float = _OUTLYING) -> list[Outlier]:
@@ -32,27 +32,18 @@ def outliers(state: State, score: float = _OUTLYING) -> list[Outlier]:
         rows, inside = regime.labelled
         sizes[rows[inside != (regime.gate.probabilities(state.history.points[rows]) > 0.5)]] = 0
     rows = np.flatnonzero(sizes.max(axis=1) > 1)
-    return sorted(
-        (
-            Outlier(
-                row,
-                sizes[row].argmax(),
-                sizes[row].max() * (_TOWARD_FAILURE if misses[row, sizes[row].argmax()] > 0 else 1),
-            )
-            for row in rows
-        ),
-        key=lambda each: -each.size,
-    )
+    columns = sizes[rows].argmax(axis=1)
+    urgency = sizes[rows, columns] * np.where(misses[rows, columns] > 0, _TOWARD_FAILURE, 1)
+    return [Outlier(int(rows[each]), int(columns[each])) for each in np.argsort(-urgency, kind="stable")]
 
 
-def is_glaring(state: State, batch: Batch, score: float) -> bool:
+def has_glaring_outlier(state: State, batch: Batch) -> bool:
     """Whether a point of a batch outside the history stands out among the others, and by much."""
     if state.classifier is None or _is_stepped(state) or not len((batch := batch.informative()).margins):
         return False
-    parts = np.empty((len(batch.margins), 0)) if batch.parts is None else batch.parts
-    misses = residuals(*state.classifier.scaled(batch.draw.points, batch.margins, parts))
+    misses = residuals(*state.classifier.scaled(batch.draw.points, batch.margins, batch.columns))
     scales = np.maximum(robust_scales(misses, np.zeros(len(misses), dtype=int)), state.classifier.noise)
-    return bool((np.abs(misses) > np.maximum(score * scales, 2 * TOLERANCE)).any())
+    return bool((np.abs(misses) > np.maximum(GLARING * scales, 2 * TOLERANCE)).any())
 
 
 def residuals_of(state: State) -> Array:
@@ -60,10 +51,29 @@ def residuals_of(state: State) -> Array:
     return state.classifier.residuals(state.history.points, state.history.margins, state.history.parts)
 
 
+def references(state: State, allowed: Mask) -> Indices:
+    """Likely points near the limit state that the surrogate predicts well, the best first."""
+    assert state.classifier is not None
+    history, classifier = state.history, state.classifier
+    distances = np.abs(classifier.predict(classifier.coordinates(history.points))[0])
+    remote = np.maximum(remoteness(history.points, state.index) + 1, 0)
+    given = np.arange(len(history)) < history.given
+    last = 1e3 * given + 1e4 * np.isinf(history.margins) + 1e6 * ~allowed
+    scores = distances + 3 * remote + 10 * np.abs(residuals_of(state)).max(axis=1) + last
+    order = np.argsort(scores)[:10]
+    return order[scores[order] < scores[order[0]] + 2]
+
+
+def owners_of(state: State) -> Indices:
+    """The piece of the surrogate that each point of the history belongs to; 0 is the usual one."""
+    if isinstance(state.classifier, Piecewise):
+        return state.classifier.owners(state.history.points)
+    return np.zeros(len(state.history), dtype=int)
+
+
 def _is_stepped(state: State) -> bool:
     """Whether the output takes few values, as one that only passes or fails: every step would stand out."""
-    history = state.history
-    values = np.column_stack([history.margins, history.parts])
+    values = np.column_stack([state.history.margins, state.history.parts[:, :1]])
     return len(np.unique(values, axis=0)) < _DISTINCT * len(values)
 
 

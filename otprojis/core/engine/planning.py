@@ -94,7 +94,11 @@ def _cheapest(state: State, rng: Rng) -> Plan | None:
     if not options:
         return None
     costs = _costs(state, options)
-    if state.reached and state.dimension <= WHOLE_SPACE and min(cost.calls() for cost in costs) > _LEVELS_COST:
+    if (
+        state.reached
+        and state.dimension <= WHOLE_SPACE
+        and min(cost.calls() for cost in costs) > _LEVELS_COST
+    ):
         # With few inputs, real points alone can shape a law, however wrong the surrogate is.
         options.append(own := auxiliary_law(state, None, rng))
         costs += _costs(state, [own])

@@ -1,6 +1,6 @@
 """The default policy: the next step, and why."""
 
-from . import estimating, explanation, exploration, levels, refinement, sampling
+from . import estimating, explanation, exploration, levels, refinement, sampling, screening
 from .run import Decision
 from .state import State
 
@@ -14,7 +14,7 @@ def next_step(state: State) -> Decision:
         return sampling.sample_inputs, "too little is known of the ordinary inputs"
     if estimating.is_common(state):
         return estimating.begin_monte_carlo, "the event is common"
-    if explanation.can_explain(state, urgent=True):
+    if explanation.must_explain(state):
         return explanation.explain, "an output is very far from its prediction"
     if state.plan is None:
         return _on_the_way_up(state)
@@ -38,8 +38,8 @@ def _on_the_way_up(state: State) -> Decision:
 def _exploring(state: State) -> Decision:
     if not exploration.is_probed(state):
         return exploration.probe, "other failure modes may be hidden"
-    if state.plan and not explanation.is_screened(state):
-        return explanation.screen, "a state or a tail of an input may change the model's behaviour"
+    if state.plan and not screening.is_screened(state):
+        return screening.screen, "a state or a tail of an input may change the model's behaviour"
     if explanation.can_explain(state):
         return explanation.explain, "an output is far from its prediction"
     if exploration.can_follow(state):

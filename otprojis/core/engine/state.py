@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -81,7 +81,7 @@ class Search:
     reach: float | None = None  # the reliability index for which the probes were last completed
     descents: int = 0
     screened: tuple[Indices, ...] = ()  # the rows of each kind of screening point
-    moved: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # probes taken out of a regime
+    unmasked: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # probes moved out of regimes
     screened_index: float | None = None  # the reliability index for which they were chosen
     is_cut_short: bool = False  # whether the budget left some out
     explained: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # outliers traced to a cause
@@ -109,6 +109,9 @@ class State:
 
     def extended(self, batch: Batch) -> "State":
         return replace(self, history=self.history.extend(batch))
+
+    def searched(self, **changes: Any) -> "State":
+        return replace(self, search=replace(self.search, **changes))
 
     @property
     def dimension(self) -> int:

@@ -177,8 +177,7 @@ class Estimator:
 
     def _keep(self, trials: Trials, log_terms: Array) -> None:
         batch, groups, hits = trials.batch, trials.trial + self.count, log_terms > -np.inf
-        dimension = batch.draw.points.shape[1]
-        parts = np.empty((len(batch.margins), 0)) if batch.parts is None else batch.parts
+        dimension, parts = batch.draw.points.shape[1], batch.columns
         self.values_per_call = (dimension + parts.shape[1]) * max(len(parts), 1) / trials.calls
         outputs = np.column_stack([batch.outputs, batch.margins])
         self._outputs.append(Weighted(outputs, trials.log_weights, groups, trials.count))

@@ -57,34 +57,20 @@ class Stratified:
             if box is boxes[0]:
                 afar = from_afar(classifier, dimension, reliability_index(top.log_probability), rng)
                 points = np.vstack([points, afar, known])
-            means.append(
-                np.vstack(
-                    [
-                        top.points[:, :-1].mean(axis=0),
-                        centres(points, _CENTRES[dimension > _MANY_INPUTS], rng),
-                    ]
-                )
-            )
-            log_shares.append(
-                top.log_probability + box.log_mass + 5 * top.level
-            )
+            others = centres(points, _CENTRES[dimension > _MANY_INPUTS], rng)
+            means.append(np.vstack([top.points[:, :-1].mean(axis=0), others]))
+            log_shares.append(top.log_probability + box.log_mass + 5 * top.level)
         for box, mean, log_share in _states(classifier, discrete, dimension, rng) if discrete else ():
             boxes.append(box)
             means.append(mean[None])
             log_shares.append(log_share)
         sizes = np.array(list(map(len, means)))
-        relevant = (np.array(log_shares) > max(log_shares) + _RELEVANT) | (
-            np.arange(len(boxes)) <= len(regimes)
-        )
+        relevant = np.array(log_shares) > max(log_shares) + _RELEVANT
+        relevant[: 1 + len(regimes)] = True
         floors = np.repeat(_FLOOR * relevant / relevant.sum() / sizes, sizes)
         shares = floors + (1 - _FLOOR) * np.repeat(normalised(np.array(log_shares)) / sizes, sizes)
-        proposal = cls(
-            boxes,
-            np.repeat(np.arange(len(boxes)), sizes),
-            np.vstack(means),
-            shares,
-            classifier.surrogate.most_candidates,
-        )
+        strata = np.repeat(np.arange(len(boxes)), sizes)
+        proposal = cls(boxes, strata, np.vstack(means), shares, classifier.surrogate.most_candidates)
         for _ in range(_FITS):
             proposal = proposal._refitted(classifier, floors, rng)
         return proposal._with_lower_levels()
@@ -126,11 +112,8 @@ class Stratified:
         weights = np.exp(log_parts - log_ratios) * normalised(log_optimal(classifier, points) - log_ratios)
         masses = weights.sum(axis=1) + 1e-150
         sizes = (masses**2 / ((weights**2).sum(axis=1) + 1e-300))[:, None]
-        moves = (
-            (weights @ points / masses[:, None] - self.means)
-            * (sizes - 1)
-            / (sizes + points.shape[1] / 4 + 4)
-        )
+        moves = weights @ points / masses[:, None] - self.means
+        moves *= (sizes - 1) / (sizes + points.shape[1] / 4 + 4)
         for move, stratum in zip(moves, self.strata, strict=True):  # there the points' mean is not the law's
             move -= move @ self.boxes[stratum].directions.T @ self.boxes[stratum].directions
         return replace(self, means=self.means + moves, shares=floors + (1 - _FLOOR) * masses)
@@ -173,9 +156,8 @@ def _states(
         moved = np.tile(sample, (len(each.values), 1))
         each.put(moved, np.arange(len(moved)), states, rng)
         gains = np.mean(np.sum(classifier.predict(moved), axis=0).reshape(-1, _SAMPLE) - before, axis=1)
-        for state in np.flatnonzero(
-            (gains > _LEAST_GAIN) | (np.arange(len(gains)) == each.likeliest) * (len(gains) > 2)
-        ):
+        is_usual = (np.arange(len(gains)) == each.likeliest) & (len(gains) > 2)
+        for state in np.flatnonzero((gains > _LEAST_GAIN) | is_usual).tolist():
             own, box = index - top.level - gains[state], each.box(state, dimension)
             mean = points.mean(axis=0) * np.clip(own / index, 0, 1.5)
             mean[[other.input for other in discrete]] = 0

@@ -1,6 +1,6 @@
 """Fitting the pieces of a piecewise surrogate, and its oblique boundaries."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -29,8 +29,8 @@ _FREEDOM = 4  # of the Student law of the residuals
 @dataclass(frozen=True, eq=False)
 class Regime:
     gate: Gate
-    found: Indices  # rows of the history that are surely inside
     selection: Selection  # of a surrogate of its own
+    found: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # rows that are surely inside
     # For an oblique boundary: points that were placed on either side as it was traced; rows labelled since.
     traced: tuple[Array, Mask] | None = None
     labelled: tuple[Indices, Mask] = (np.empty(0, dtype=int), np.empty(0, dtype=bool))
@@ -57,14 +57,10 @@ def fit_piecewise(
     owners, pieces, fitted = _owners(regimes, training.points), [], []
     for index, regime in enumerate(regimes, 1):
         rows = np.intersect1d(training.rows, np.flatnonzero(owners == index))
-        piece = _corrected(
-            usual, regime.gate, training.on(rows if len(rows) > 2 else np.union1d(rows, regime.found))
-        )
-        if (
-            piece.noise > _GOOD_NOISE
-            and len(rows) >= _OWN_POINTS
-            and np.isfinite(training.response[rows]).all()
-        ):
+        enough = rows if len(rows) > 2 else np.union1d(rows, regime.found)
+        piece = _corrected(usual, regime.gate, training.on(enough))
+        finite = np.isfinite(training.response[rows]).all()
+        if piece.noise > _GOOD_NOISE and len(rows) >= _OWN_POINTS and finite:
             regime = replace(regime, selection=regime.selection.refitted(training.on(rows, alone=True), rng))
             piece = _better(piece, regime.selection.best)
         pieces.append((regime.gate, piece))
@@ -82,9 +78,8 @@ def _owners(regimes: tuple[Regime, ...], points: Array) -> Indices:
 
 
 def _better(piece: Classifier, own: Classifier | None) -> Classifier:
-    return (
-        own if own and own.noise < piece.noise and own.surrogate.by_part == piece.surrogate.by_part else piece
-    )
+    alike = own is not None and own.surrogate.by_part == piece.surrogate.by_part
+    return own if own and alike and own.noise < piece.noise else piece
 
 
 def _corrected(usual: Classifier, gate: Gate, training: TrainingSet) -> Classifier:
@@ -122,7 +117,8 @@ def _corrected(usual: Classifier, gate: Gate, training: TrainingSet) -> Classifi
 
 def _relabelled(index: int, regimes: tuple[Regime, ...], usual: Classifier, training: TrainingSet) -> Regime:
     """Each point goes to the side of an oblique boundary whose surrogate predicts it better."""
-    if (regime := regimes[index]).traced is None:
+    regime = regimes[index]
+    if regime.traced is None or not isinstance(regime.gate, HalfSpace):
         return regime
     points, (rows, labels), remote = training.points, regime.labelled, training.remoteness > 0
     inside = np.union1d(regime.found, rows[labels])
@@ -130,25 +126,22 @@ def _relabelled(index: int, regimes: tuple[Regime, ...], usual: Classifier, trai
     outer, inner = (each.residuals(points, training.response, training.parts) for each in (usual, piece))
     column, chances = np.argmax(np.mean(outer[inside] ** 2, axis=0)), regime.gate.probabilities(points)
     scales = np.maximum(robust_scales(outer[:, [column]], remote, chances < 0.5)[:, 0], _LEAST_SCALE)
-    widths = np.hypot(
-        scales,
-        np.clip(piece.predict(piece.coordinates(points))[1], np.abs(outer[inside, column]).mean() / 5, 3.0),
-    )
+    deviations = piece.predict(piece.coordinates(points))[1]
+    widths = np.hypot(scales, np.clip(deviations, np.abs(outer[inside, column]).mean() / 5, 3.0))
     evidence = _log_student(inner[:, column], widths) - _log_student(outer[:, column], scales)
     doubt = np.where(remote, _DOUBT**2, _DOUBT)
     odds = special.logit(np.clip(chances, doubt, 1 - doubt)) + evidence
     alone = _owners(regimes[:index] + regimes[index + 1 :], points) <= 0
-    alone &= (evidence < 0) | (regime.gate.distances(points) > regime.gate.distances(0 * points[:1]) / 2)
-    rows = np.flatnonzero(
-        (np.minimum(np.abs(odds), np.abs(evidence)) > _DECISIVE) & (odds * evidence > 0) & alone
-    )
+    # Far from the plane, a like jump may be another regime's.
+    near = regime.gate.distances(points) > regime.gate.distances(0 * points[:1]) / 2
+    decisive = (np.minimum(np.abs(odds), np.abs(evidence)) > _DECISIVE) & (odds * evidence > 0)
+    rows = np.flatnonzero(decisive & alone & (near | (evidence < 0)))
     # A boundary may be curved, and its plane must suit the likely points.
     every, labels = points[likely := rows[~remote[rows]]], odds[likely] > 0
     if min(labels.sum(), (~labels).sum()) < _LABELS * (len(regime.gate.inputs) + 2):
         every, labels = np.vstack([regime.traced[0], every]), np.append(regime.traced[1], labels)
-    return replace(
-        regime, gate=HalfSpace.fit(every, labels, regime.gate.inputs), labelled=(rows, odds[rows] > 0)
-    )
+    gate = HalfSpace.fit(every, labels, regime.gate.inputs)
+    return replace(regime, gate=gate, labelled=(rows, odds[rows] > 0))
 
 
 def _log_student(values: Array, scales: Array) -> Array:

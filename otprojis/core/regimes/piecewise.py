@@ -58,7 +58,8 @@ class Piecewise(Classifier):
         owners = self.owners(points)
         found = np.empty((len(points), 2, both(self.all[0], np.arange(1)).shape[2]))
         for index in np.unique(owners):
-            found[rows] = both(self.all[index], rows := np.flatnonzero(owners == index))
+            rows = np.flatnonzero(owners == index)
+            found[rows] = both(self.all[index], rows)
         return found[:, 0], found[:, 1]
 
     @property
@@ -104,19 +105,8 @@ def joined(usual: Classifier, pieces: list[tuple[Gate, Classifier]]) -> Piecewis
     surrogate = replace(usual.surrogate, name=name, directions=None, planes=None, curves=None, rows=rows)
     # A boundary is never known exactly.
     noise = max(usual.noise, 2 * EXACT_NOISE)
-    return Piecewise(
-        surrogate,
-        noise,
-        usual.error,
-        1.0,
-        0.0,
-        held_out,
-        misses,
-        usual.outliers,
-        usual.threshold,
-        usual,
-        tuple(pieces),
-    )
+    fields = surrogate, noise, usual.error, 1.0, 0.0, held_out, misses, usual.outliers, usual.threshold
+    return Piecewise(*fields, usual, tuple(pieces))
 
 
 def usual_of(classifier: Classifier | None) -> Classifier | None:

@@ -14,6 +14,7 @@ from ..batch import Batch, Calls, Draw
 from ..box import Box, normal_mass
 from ..discrete import Discrete
 from .gates import HalfSpace
+from .group_testing import FEW, active, minimal
 from .residuals import TOLERANCE
 
 _QUARTERS = np.array([[0.25], [0.5], [0.75]])
@@ -21,7 +22,6 @@ _SECTIONS = 4  # of a segment into quarters, which place a jump to a 256th of it
 _KEPT = 0.55  # of a jump's size from one section to the next; a smooth rise keeps a quarter or less
 _GAP = 0.02  # on either side of a face, where the output is compared across it
 _NUDGE = 0.3  # of the other inputs, which moves an oblique boundary out of that gap
-_FEW = 6  # inputs of an oblique boundary; with more, all are taken
 _ROUNDS, _LEAST_CLOUD = 6, 6  # of the points around an oblique boundary that give its normal
 _TRIALS = 10  # points that tell a known boundary from a new one, but for once in 500 times
 _REACH = 5.5  # how far an input is scanned for the other end of a regime
@@ -31,7 +31,7 @@ _HARMLESS = 0.75  # of the gap to failure, that such an interval may leave
 _SHIFT = 0.6  # of the ends of such an interval, that the other inputs may cause
 _SHARE = 0.7  # of a smooth residual, that some inputs must give alone to be its cause
 _LARGE = 1.0  # a smooth residual, from which a cause of several inputs is followed to a failure
-_LENGTHS = np.array([[0.0], [0.7], [1.4], [2.1], [3.0]])  # of the other inputs on that way, against the usual
+_LENGTHS = np.array([[0.0], [0.7], [1.4], [2.1], [3.0]])  # of the other inputs, against the reference
 
 _SUDDEN = 4.0  # times the usual change between neighbours, that a jump has in the output's own unit
 
@@ -40,14 +40,31 @@ Reading = Callable[[Batch], Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Boundary:
-    """A box; or points on both sides of an oblique boundary, and the inputs that set it; or only a failure."""
+class Boxed:
+    """A regime in some states, or in intervals of some inputs."""
 
     point: Array  # inside
-    box: Box | None = None
-    inputs: Indices | None = None
-    points: Array | None = None
-    inside: Mask | None = None
+    box: Box
+
+
+@dataclass(frozen=True, eq=False)
+class Oblique:
+    """A regime beyond a boundary that several inputs set."""
+
+    point: Array  # inside
+    inputs: Indices
+    points: Array  # on both sides
+    inside: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Failure:
+    """A smooth rise, followed until the model failed."""
+
+    point: Array
+
+
+Cause = Boxed | Oblique | Failure
 
 
 class Tracer:
@@ -58,15 +75,14 @@ class Tracer:
         self._read, self._discrete, self._reference, self._rng = read, discrete, reference, rng
         self._known = known
         self._dimension = len(reference)
-        self._stepped = np.isin(
-            np.arange(len(reference)), [each.input for each in discrete if not each.is_mixed]
-        )
+        stepped = [each.input for each in discrete if not each.is_mixed]
+        self._stepped = np.isin(np.arange(self._dimension), stepped)
         self.batches: list[Batch] = []  # those far enough apart to train a surrogate on
 
-    def trace(self, point: Array, smooth: bool) -> Calls[Boundary | None]:
+    def trace(self, point: Array, smooth: bool) -> Calls[Cause | None]:
         """None if the outlier is an error of a smooth surrogate, or a combination that it can learn.
 
-        With `smooth`, a rise toward failure along one input counts as a regime too.
+        With `smooth`, a smooth rise along one input counts as a regime too.
         """
         if found := (yield from self._by_states(point)):
             return found
@@ -82,7 +98,9 @@ class Tracer:
             moved = np.where(np.isin(np.arange(self._dimension), kept), point, start)
             return (yield from self._evaluate(moved[None]))[1, 0] >= least
 
-        columns = yield from _minimal(list(np.flatnonzero(start != point)), shows, _FEW if rise > _LARGE else 1)
+        columns = yield from minimal(
+            np.flatnonzero(start != point).tolist(), shows, FEW if rise > _LARGE else 1
+        )
         if smooth and len(columns) == 1 and (found := (yield from self._scan(start, columns[0], point))):
             return found
         return (yield from self._failure_with(start, columns, point)) if columns and rise > _LARGE else None
@@ -92,7 +110,7 @@ class Tracer:
         self.batches += [batch] * train
         return self._read(batch)
 
-    def _by_states(self, point: Array) -> Calls[Boundary | None]:
+    def _by_states(self, point: Array) -> Calls[Cause | None]:
         """The fewest of its states that give the same residual at ordinary values of the other inputs."""
         states = {each: each.states(point[None])[0] for each in self._discrete}
         if not (unusual := [each for each, state in states.items() if state not in (each.likeliest, -1)]):
@@ -114,16 +132,15 @@ class Tracer:
         def shows(kept: list[Discrete]) -> Calls[bool]:
             return (yield from self._evaluate(having(places[best], kept), True))[1][0] / residual > 0.5
 
-        kept = yield from _minimal(unusual, shows)
-        effect = np.ptp(
-            (yield from self._evaluate(np.vstack([having(places[best], x) for x in (kept, [])])))[0]
-        )
+        kept = yield from minimal(unusual, shows)
+        with_and_without = np.vstack([having(places[best], kept), having(places[best], [])])
+        effect = np.ptp((yield from self._evaluate(with_and_without))[0])
         if not kept or effect < TOLERANCE:
             return None
         box = Box.whole(self._dimension)
         for each in kept:
             box &= each.box(states[each], self._dimension)
-        return Boundary(having(places[best], kept)[0], box)
+        return Boxed(having(places[best], kept)[0], box)
 
     def _jump(self, ends: Array, readings: Array) -> Calls[Array | None]:
         """Two close points of the segment with a jump between them; None if it has none."""
@@ -144,7 +161,7 @@ class Tracer:
             least = max(least, _KEPT * min(excesses[place], 4 * TOLERANCE * (section + 1)))
         return ends
 
-    def _by_jump(self, pair: Array) -> Calls[Boundary | None]:
+    def _by_jump(self, pair: Array) -> Calls[Cause | None]:
         values = (yield from self._evaluate(pair))[0]
         if (size := abs(values[1] - values[0])) < TOLERANCE / 2:
             return None
@@ -152,15 +169,13 @@ class Tracer:
             if pair[0] @ normal > 0 and (yield from self._has_normal(pair.mean(axis=0), normal, size)):
                 return None
         column, centre = yield from self._crossing(pair, values)
-        gap = np.outer([-1, 1], np.eye(1, self._dimension, column)) * (
-            _GAP + abs(np.ptp(pair[:, column])) / 2
-        )
+        width = _GAP + np.ptp(pair[:, column]) / 2
+        gap = np.outer([-width, width], np.eye(1, self._dimension, column))
 
         def jump_at(point: Array) -> Calls[float]:
             """The output's jump across the face there, over that at the centre."""
-            return float(
-                np.ptp((yield from self._evaluate(np.where(gap[0] != 0, centre, point) + gap))[0]) / size
-            )
+            across = np.where(gap[0] != 0, centre, point) + gap
+            return float(np.ptp((yield from self._evaluate(across))[0]) / size)
 
         def jumps(point: Array) -> Calls[bool]:
             return (yield from jump_at(point)) > 1 / 3
@@ -176,16 +191,13 @@ class Tracer:
             return False
 
         others = np.flatnonzero(~self._stepped & (gap[0] == 0))
-        if len(tilting := (yield from _active(others, tilt))):
+        if len(tilting := (yield from active(others, tilt))):
             return (yield from self._oblique(centre, np.append(tilting, column), size))
         box, point = yield from self._interval(column, centre)
-        for other in (
-            yield from _minimal(
-                list(np.flatnonzero(gap[0] == 0)), lambda kept: jumps(self._with(centre, kept))
-            )
-        ):
+        rest = np.flatnonzero(gap[0] == 0).tolist()
+        for other in (yield from minimal(rest, lambda kept: jumps(self._with(centre, kept)))):
             box &= yield from self._side(other, centre, jump_at)
-        return Boundary(point, box)
+        return Boxed(point, box)
 
     def _has_normal(self, centre: Array, normal: Array, size: float) -> Calls[bool]:
         """Whether steps along the normal decide the side, whatever steps across it are added."""
@@ -225,11 +237,8 @@ class Tracer:
         for each in self._discrete:
             if each.input == column and (state := each.states(centre[None])[0]) >= 0:
                 return each.box(state, self._dimension)
-        point, ends, jumps = (
-            centre.copy(),
-            np.array([self._reference[column], centre[column]]),
-            np.array([0.0, 1.0]),
-        )
+        point, jumps = centre.copy(), np.array([0.0, 1.0])
+        ends = np.array([self._reference[column], centre[column]])
         for _ in range(2 * _SECTIONS - 1):
             point[column] = ends.mean()
             jump = yield from jump_at(point)
@@ -239,7 +248,7 @@ class Tracer:
         bounds = ends.mean(), np.copysign(np.inf, ends[1] - ends[0])
         return Box.along(column, min(bounds), max(bounds), self._dimension)
 
-    def _oblique(self, centre: Array, inputs: Indices, size: float) -> Calls[Boundary | None]:
+    def _oblique(self, centre: Array, inputs: Indices, size: float) -> Calls[Cause | None]:
         """Points so near the boundary that their outputs tell their side, each round nearer to its plane."""
         radius, count = min(size / 8, _NUDGE), max(_LEAST_CLOUD, len(inputs))
         offsets, values = np.empty((0, self._dimension)), np.empty(0)
@@ -256,57 +265,35 @@ class Tracer:
             return None
         inside ^= HalfSpace.fit(offsets, inside, inputs).normal(self._dimension) @ centre < 0
         normal = HalfSpace.fit(offsets, inside, inputs).normal(self._dimension)
-        return Boundary(points[inside][np.argmax(offsets[inside] @ normal)], None, inputs, points, inside)
+        return Oblique(points[inside][np.argmax(offsets[inside] @ normal)], inputs, points, inside)
 
-    def _failure_with(self, start: Array, columns: list[int], point: Array) -> Calls[Boundary | None]:
-        """With these inputs of the point, the others go the usual way toward failure until the model fails."""
+    def _failure_with(self, start: Array, columns: list[int], point: Array) -> Calls[Cause | None]:
+        """With these inputs of the point, the others go the usual way until the model fails."""
         own = np.isin(np.arange(self._dimension), columns) | self._stepped
         points = np.where(own, point, _LENGTHS * start)
         failing = (yield from self._evaluate(points, True))[2] >= 0
-        return Boundary(points[failing.argmax()]) if failing.any() else None
+        return Failure(points[failing.argmax()]) if failing.any() else None
 
-    def _scan(self, start: Array, column: int, point: Array) -> Calls[Boundary | None]:
-        """The band of one input in which the output lies nearer to failure than predicted."""
+    def _scan(self, start: Array, column: int, point: Array) -> Calls[Cause | None]:
+        """The interval of one input in which the output lies nearer to failure than predicted."""
         points, value = np.tile(start, (_SCAN, 1)), point[column]
         points[:, column] = grid = np.sort([*np.linspace(0, np.copysign(_REACH, value), _SCAN - 1), value])
         _, residuals, margins = yield from self._evaluate(points, True)
         rises, own = residuals - residuals[np.abs(grid).argmin()], np.searchsorted(grid, value)
         flat = grid[rises < max(TOLERANCE / 3, rises[own] / 10)]
         low, high = flat[flat < value].max(initial=-np.inf), flat[flat > value].min(initial=np.inf)
-        ordinary = np.isinf(high - low) or normal_mass(low, high) > _COMMON or low < start[column] < high
+        ordinary = normal_mass(low, high) > _COMMON or low < start[column] < high
         harmless = margins.max() < _HARMLESS * min(margins[np.abs(grid).argmin()], 0)
         if ordinary or harmless or rises[own] < TOLERANCE or rises.max() < 2 * TOLERANCE:
             return None
-        return Boundary(points[own], Box.along(column, low - _SHIFT, high + _SHIFT, len(start)))
+        if np.isinf(high - low):  # if other inputs move its onset, it is a failure mode like any other
+            others = self._rng.standard_normal((3, self._dimension))
+            others = np.where(self._stepped, start, np.vstack([others, -others]))
+            others[:, column] = low if value > 0 else high
+            if (yield from self._evaluate(others, True))[1].max() > TOLERANCE:
+                return None
+        return Boxed(points[own], Box.along(column, low - _SHIFT, high + _SHIFT, len(start)))
 
 
 def _middle(values: Array) -> float:
     return float(values.min() + values.max()) / 2
-
-
-def _minimal(members: list, holds: Callable[[list], Calls[bool]], most: int = _FEW) -> Calls[list]:
-    """A smallest part of the members that still `holds`, by delta debugging (Zeller and Hildebrandt, 2002)."""
-    groups, needed = [members] if members else [], 0
-    while groups:
-        group = groups.pop(0)
-        if (yield from holds(rest := [member for member in members if member not in group])):
-            members = rest
-        elif len(group) > 1:
-            groups += [group[: len(group) // 2], group[len(group) // 2 :]]
-        else:
-            needed += 1
-        if len(groups) > 2 * _FEW or needed > most:
-            return []
-    return members
-
-
-def _active(columns: Indices, matters: Callable[[Indices], Calls[bool]]) -> Calls[Indices]:
-    """Those that matter alone, by group testing; all, if they are many."""
-    groups, found = [columns] * bool(len(columns)), []
-    while groups:
-        if (yield from matters(group := groups.pop(0))):
-            found += list(group) if len(group) == 1 else []
-            groups += np.array_split(group, 2) if len(group) > 1 else []
-        if len(found) + len(groups) / 2 > _FEW:
-            return columns
-    return np.array(found, dtype=int)

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, Rng
 from ..batch import Batch, Calls
 from ..classifier import Classifier
-from ..engine import explanation, exploration, levels, policy
+from ..engine import explanation, exploration, levels, policy, screening
 from ..engine.conclusion import conclude, with_budget_advice
 from ..engine.fitting import fit
 from ..engine.planning import replan
@@ -48,7 +48,8 @@ class Probability:
 
     def answer(self, state: State, stop: str | None, rng: Rng) -> Outcome:
         if state.estimation:
-            warnings = exploration.warnings(state) + explanation.warnings(state) if state.forecasts else ()
+            searches = (exploration, screening, explanation) if state.forecasts else ()
+            warnings: tuple[str, ...] = sum((search.warnings(state) for search in searches), ())
         else:
             warnings = () if stop else (self.not_reached(state),)
         return with_budget_advice(conclude(state, stop, warnings, rng), state)

@@ -1,0 +1,99 @@
+"""Adding a traced regime to the state, with the points that show how the model behaves in it."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from ..acquisition.screening import hidden_probability
+from ..arrays import Array, Rng
+from ..batch import Batch, Calls, Draw, join
+from ..box import Box
+from ..regimes.fitting import Regime
+from ..regimes.gates import HalfSpace
+from ..regimes.residuals import TOLERANCE
+from ..regimes.tracing import Boxed, Oblique
+from ..surrogates.selection import Selection
+from .outliers import residuals_of
+from .state import State
+
+_DRAWS = 6  # ordinary ones in a new regime
+_SURE = 3  # points that are surely inside: the traced one, and two beside it
+_JITTER = 0.01  # of the way from the traced point to a draw
+_DEPTH = 0.3  # of the draws behind an oblique boundary
+_SAME_NORMAL = 0.8  # the cosine from which an oblique boundary is a known one
+
+
+def with_regime(state: State, cause: Boxed | Oblique, owner: int, rng: Rng) -> Calls[State | None]:
+    """None if it is known already, or too rare to matter. `owner` is the piece that it was found in."""
+    points: Array = rng.standard_normal((_DRAWS, state.dimension))
+    if (
+        regime := _boxed(state, cause, owner) if isinstance(cause, Boxed) else _oblique(state, cause)
+    ) is None:
+        return None
+    if isinstance(gate := regime.gate, Box):
+        points = gate.box(state.dimension).map(points)
+    else:
+        normal = gate.normal(state.dimension)
+        points += np.outer((cause.point - points) @ normal + _DEPTH, normal)
+    beside, first = cause.point + _JITTER * (points[: _SURE - 1] - cause.point), len(state.history)
+    state = with_explained(state, [], [(yield Draw("probe", np.vstack([cause.point, beside, points])))])
+    rows = np.arange(first, len(state.history))
+    found = rows[gate.holds(state.history.points[rows])] if isinstance(gate, Box) else rows[:_SURE]
+    if len(found) < _SURE or 2 * len(rows) < _SURE + _DRAWS:  # the model does not run there
+        return None
+    if isinstance(gate, Box):
+        state = yield from _unmasked(state, gate, rng)
+    regimes = [*state.regimes, replace(regime, found=found)]
+    regimes.sort(key=lambda each: -each.gate.box(state.dimension).log_mass)  # so that the rarer one holds
+    return replace(state, regimes=tuple(regimes), levels=replace(state.levels, required=False, fallback=None))
+
+
+def with_explained(state: State, rows: list[int], batches: list[Batch]) -> State:
+    """With these rows explained, and with new points, which need no explanation of their own."""
+    first = len(state.history)
+    if batches:
+        batch = join(batches)
+        state = state.extended(batch if np.isinf(state.history.margins).any() else batch.informative())
+    explained = np.concatenate([state.search.explained, rows, np.arange(first, len(state.history))])
+    return state.searched(explained=explained.astype(int))
+
+
+def _boxed(state: State, cause: Boxed, owner: int) -> Regime | None:
+    box = cause.box
+    if owner and isinstance(outer := state.regimes[owner - 1].gate, Box):
+        box &= outer
+    known = any(isinstance(each.gate, Box) and box.is_near(each.gate) for each in state.regimes)
+    if known or (box.highs <= box.lows).any():
+        return None
+    rare = np.exp(box.box(state.dimension).log_mass) < hidden_probability(state.estimate)
+    return None if rare else Regime(box, Selection(state.selection.fitters))
+
+
+def _oblique(state: State, cause: Oblique) -> Regime | None:
+    """Draws that the surrogate predicts well are outside."""
+    history = state.history
+    rows = np.flatnonzero(history.independent & (np.abs(residuals_of(state)).max(axis=1) < TOLERANCE / 2))
+    outside = np.zeros(len(rows), dtype=bool)
+    points = np.vstack([cause.points, history.points[rows]])
+    gate = HalfSpace.fit(points, np.append(cause.inside, outside), cause.inputs)
+    normal, others = gate.normal(state.dimension), [each.gate for each in state.regimes]
+    known = any(
+        isinstance(other, HalfSpace) and other.normal(state.dimension) @ normal > _SAME_NORMAL
+        for other in others
+    )
+    if known or special.ndtr(-cause.point @ normal) < hidden_probability(state.estimate):
+        return None
+    selection = Selection(state.selection.fitters)
+    return Regime(gate, selection, traced=(cause.points, cause.inside), labelled=(rows, outside))
+
+
+def _unmasked(state: State, box: Box, rng: Rng) -> Calls[State]:
+    """A regime may have masked others at the probes in it. Take some out, by one input at its median."""
+    search, first = state.search, len(state.history)
+    points: Array = state.history.points[np.concatenate([search.probes, *search.screened, search.unmasked])]
+    points = rng.permutation(points[box.holds(points)])[:_DRAWS]
+    points[np.arange(len(points)), rng.choice(box.inputs, len(points))] = 0
+    if len(points := points[~box.holds(points)]):
+        state = state.extended((yield Draw("probe", points)).informative())
+    return state.searched(unmasked=np.append(search.unmasked, np.arange(first, len(state.history))))
