@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ..compat.designs import FormerChecks, Resumption
 from ..core.arrays import Array
 from ..core.engine.problem import Problem
 from ..core.engine.run import Run
 from ..core.targets.design.check import Check
 from ..core.targets.design.problem import Addressed, Constraint, DesignProblem
-from ..core.targets.design.target import Design, Search
+from ..core.targets.design.target import Search
 from ..model.caller import Limits
 from ..model.designs.evaluators import CheckEvaluator, Shared, SweepEvaluator
 from ..model.designs.family import Family
@@ -68,6 +69,7 @@ class DesignStudy:
         self._checkers: dict[int, list[_Checker]] = {}  # by the number of the check
         self._open_checker: _Checker | None = None
         self._checker_stack = ExitStack()
+        self._former = FormerChecks()
         options = {name: getattr(settings, name) for name in _EVALUATOR_SETTINGS}
         options["on_progress"] = lambda: self._bar.update(self._stage, self._limits.calls, None)
         self._shared = Shared(self._limits, None, options)
@@ -76,7 +78,7 @@ class DesignStudy:
         start = time.perf_counter()
         with self._bar, ExitStack() as stack, self._checker_stack:
             self._open(stack)
-            run = Run(Design().start(self._problem()), self._seed)
+            run = Run(self._former.target().start(self._problem()), self._seed)
             stop = until_stopped(lambda: complete(run, self._answer, lambda: self._report(run.steps)))
         if self._settings.progress_callback is not None:
             self._settings.progress_callback(100.0)
@@ -86,7 +88,7 @@ class DesignStudy:
         if (path := self._settings.checkpoint) is not None:
             file, self._seed = open_sections(path, self._family, self._seed)
             stack.callback(file.close)
-            self._shared = replace(self._shared, file=file)
+            self._shared, self._former = replace(self._shared, file=file), FormerChecks.of(file)
         for index in range(len(self._targets)):
             self._sweeps.append(
                 stack.enter_context(SweepEvaluator(self._family, index, self._shared, self._seed))
@@ -112,7 +114,7 @@ class DesignStudy:
     def _at(self, number: int, design: Array) -> list[Problem]:
         checkers = self._checkers[number] = []
         for index, (event, state) in enumerate(self._family.read(design)):
-            name = f"event {index}, check {number} at {design.tolist()}"
+            name = f"event {index}, check {self._former.number(number)} at {design.tolist()}"
             checkers.append(_Checker(event, design, CheckEvaluator(state, self._shared, name, self._seed)))
         return [checker.model.problem(self._rule) for checker in checkers]
 
@@ -130,6 +132,8 @@ class DesignStudy:
                 time.perf_counter(),
             )
         try:
+            if isinstance(addressed.request, Resumption):
+                return addressed.request.on(checker.model)
             return checker.model.answer(addressed.request)
         except ModelEvaluationError as error:
             error.args = (f"For the design {self._family.bounds.describe(checker.design)}: {error}",)

@@ -18,7 +18,8 @@ from ..core.laws.gaussian import is_standard
 from ..core.laws.mixture import SubspaceMixture
 from ..core.targets.mean import Mean
 from ..model.evaluator import Evaluator
-from . import format_1
+from ..core.targets.quantile.target import Quantile
+from . import format_1, format_2
 
 _TRAINING_VALUES = 20_000_000  # 160 MB of points and components that follow no law
 _TRAINING_POINTS = 20_000  # more would teach no more
@@ -33,7 +34,10 @@ def resume(state: State, model: Evaluator) -> State:
     state = _trained(state, learning)
     if not rounds:
         return state
-    if (law := rounds[0][0].draw.law) is None:
+    if rounds[0][0].draw.checks is not None or isinstance(state.target, Quantile):
+        if (taken := format_2.taken_up(state, list(chain.from_iterable(rounds)), model.seed)) is not None:
+            return taken
+    elif (law := rounds[0][0].draw.law) is None:
         levels = format_1.subset_levels(rounds[:_SAMPLE_ROUNDS], state.history.margins)
         if levels is not None:
             state = replace(state, levels=Levels((*levels, 0.0)))
@@ -67,6 +71,8 @@ def _trained(state: State, batches: Iterable[Batch]) -> State:
     for batch in batches:
         if batch.draw.law is not None and not isinstance(batch.draw, format_1.Screened):
             state = state.extended(batch)
+        elif batch.draw.stage == "design":
+            state = format_2.with_probes(state, batch)
         elif size < min(
             _TRAINING_POINTS, _TRAINING_VALUES / (state.dimension + state.history.parts.shape[1])
         ):

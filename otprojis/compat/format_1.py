@@ -1,4 +1,4 @@
-"""The batches of a checkpoint of release 1.0, and the trials that they made."""
+"""The batches of a checkpoint of release 1.0, and the trials that they made. Release 1.1 added checks."""
 
 from collections import deque
 from dataclasses import dataclass, field, replace
@@ -27,9 +27,9 @@ def read(entries: list[Entry], model: Evaluator) -> tuple[list[Batch], list[list
     """The batches that its run learned from, and those of each whole round of its last estimation."""
     assert isinstance(ledger := model.ledger, FileLedger)
     edges = [*_round_starts(entries, ledger.file, model.seed), len(entries)]
+    batches = [_batch(_screened(entry, ledger.file), model) for entry in entries]
     if len(edges) > 1 and not entries[-1].known.all():
         edges.pop()
-    batches = [model.replay(_screened(entry, ledger.file)) for entry in entries]
     return batches[: edges[0]] + batches[edges[-1] :], [batches[a:b] for a, b in pairwise(edges)]
 
 
@@ -56,6 +56,14 @@ def subset_trials(levels: Array, batches: list[Batch]) -> Trials | None:
     return None if unread else trials
 
 
+def _batch(entry: Entry, model: Evaluator) -> Batch:
+    """One that was cut short is worth finishing if its points have weights, which need all of them."""
+    missing, draw = int((~entry.known).sum()), entry.draw
+    weighted = draw.law is not None or draw.checks is not None
+    is_left = missing > 0 and (not weighted or missing + entry.known.sum() > model.remaining_calls)
+    return model.replay(entry) if is_left else model.finish(entry)
+
+
 def _screened(entry: Entry, file: CheckpointFile) -> Entry:
     if "candidates" not in (arrays := file.read(entry.record)):
         return entry
@@ -70,6 +78,8 @@ def _round_starts(entries: list[Entry], file: CheckpointFile, seed: int) -> list
     while first and entries[first - 1].draw.stage == stage:
         first -= 1
     places = range(first, len(entries))
+    if stage == "check":
+        return list(places)
     if stage == "estimation":  # an earlier estimation, that was given up, had another law
         return [place for place in places if _law(file, entries[place]) == _law(file, entries[-1])]
     # A round of subset simulation began with the first numbers of a stream of its own.

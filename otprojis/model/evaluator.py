@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ..compat.processes import worst_vertex
 from ..core.arrays import Array, Indices
 from ..core.batch import Batch, Draw, Gradients
 from ..core.engine.problem import Problem
@@ -93,7 +94,7 @@ class Evaluator:
         try:
             return FileLedger(path, self._state, self.seed)
         except CheckpointError as refusal:
-            if (reduced := self._state.reduced()) is None:
+            if (reduced := worst_vertex(self._state)) is None:
                 raise
             try:
                 ledger = FileLedger(path, reduced, self.seed)
@@ -201,9 +202,16 @@ class Evaluator:
             entry.draw if known.all() else Draw("search", entry.draw.points[known]), entry.values[known]
         )[0]
 
+    def finish(self, entry: Entry) -> Batch:
+        """A recorded batch, with the values that it lacks."""
+        with interruptible():
+            return self._finish(entry)[0]
+
     def _evaluate(self, draw: Draw) -> tuple[Batch, Indices]:
-        strict = self._raises and not draw.is_remote
-        entry = self.ledger.find(draw.stage, draw, len(self._state.pipeline.outputs))
+        return self._finish(self.ledger.find(draw.stage, draw, len(self._state.pipeline.outputs)))
+
+    def _finish(self, entry: Entry) -> tuple[Batch, Indices]:
+        strict = self._raises and not entry.draw.is_remote
         if strict:  # the model may have been mended since
             entry.known[np.isnan(entry.values).any(axis=1)] = False
         self._keep(entry)
@@ -212,7 +220,7 @@ class Evaluator:
         if not entry.known.all():
             self._limits.require(cost * int((~entry.known).sum()))
             rows = self._state.transform.to_physical(entry.draw.points)
-            self._complete(draw.stage, entry, rows, self._limits.meter(cost), strict)
+            self._complete(entry.draw.stage, entry, rows, self._limits.meter(cost), strict)
         return self._received(entry.draw, entry.values)
 
     def _keep(self, entry: Entry) -> None:

@@ -12,9 +12,8 @@ from ..core.arrays import Array, Mask
 from ..core.logic import Circuit, Logic
 from .events.comparisons import Comparisons
 from .events.conditions import NON_NEGATIVE, Condition, Junction, Part, Threshold
-from .events.fields import AtVertices
 from .events.functions import Leaf, count_calls
-from .events.pipeline import Pipeline, Source
+from .events.pipeline import Pipeline
 from .events.reader import EventReader, has_several_parts
 from .events.response import Response
 from .events.vectors import is_random_vector
@@ -148,12 +147,3 @@ class LimitState:
     def with_response(self) -> "LimitState":
         """With a pipeline that also gives the rest of the response."""
         return replace(self, pipeline=replace(self.pipeline, extras=self.response.untested(self.pipeline)))
-
-    def reduced(self) -> "LimitState | None":
-        """An event on a process with only its worst vertex, as checkpoints of release 1.0 hold it."""
-        steps = self.pipeline.steps
-        if not steps or not isinstance(last := steps[-1][0], AtVertices):
-            return None
-        pipeline = Pipeline((*steps[:-1], (last.worst, steps[-1][1])), (Source(len(steps), (0,)),))
-        response = Response(pipeline.outputs, ["margin"])
-        return LimitState(self.transform, pipeline, Part(0, NON_NEGATIVE), ((None, 0),), response)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..record import study
-from ..record.checkpoint import FORMAT, Arrays, CheckpointFile
+from ..record.checkpoint import UPGRADE, Arrays, CheckpointFile
 from .family import Family
 
 
@@ -34,7 +34,8 @@ class Section(CheckpointFile):
 
     def __init__(self, file: CheckpointFile, name: str) -> None:
         self._file, self._prefix = file, f"{name}/"
-        self.path, self.format, self.is_new = file.path, FORMAT, not self.outline()
+        self.path, self.format = file.path, file.format
+        self.is_new = all(kind == UPGRADE for _, kind, _ in self.outline())
 
     def close(self) -> None:
         """The file stays open for the other sections."""
@@ -49,7 +50,7 @@ class Section(CheckpointFile):
         return [
             (record, kind.removeprefix(self._prefix), parent)
             for record, kind, parent in self._file.outline()
-            if kind.startswith(self._prefix)
+            if kind.startswith(self._prefix) or kind == UPGRADE
         ]
 
     def records(self) -> Iterator[tuple[int, str, int, Arrays]]:

@@ -12,8 +12,8 @@ import numpy as np
 from ..errors import CheckpointError
 from .lock import Lock
 
-FORMAT = 2
-UPGRADE = "upgrade"  # the kind of the record that ends those of format 1, in a file that began in it
+FORMAT = 3
+UPGRADE = "upgrade"  # the kind of the record that ends those of an earlier format
 _APPLICATION = int.from_bytes(b"OTPJ", "big")
 _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION}",

@@ -11,12 +11,14 @@ from ...core.arrays import Array, Indices, Mask
 from ...core.batch import Checks, Draw
 from ...core.laws.storage import law_from_arrays, law_to_arrays
 from ..limit_state import LimitState
-from . import study
+from . import plans, study
 from .checkpoint import FORMAT, UPGRADE, Arrays, CheckpointFile
 
 _SAME_POINT = 1e-7  # BLAS rounds differently with another number of threads, and the fits amplify it
 # Requests of these kinds are answered by the next batch recorded, whatever its points.
 _DRAWN = ("level", "estimation", "refinement", "check", "design")
+_TRIALS = ("estimation", "check")  # but these only by one of a like plan
+_SEARCHES = ("level", "search", "probe", "design")  # these may show a failure mode that was not known
 _CHECKS = "checks_"
 _LAW = "law_"
 
@@ -78,6 +80,7 @@ class FileLedger(Ledger):
         self.file = file if isinstance(file, CheckpointFile) else CheckpointFile(file)
         self._unread: dict[str, deque[_Index]] = defaultdict(deque)
         self._older: list[_Index] = []
+        self._searched = 0  # the latest record of a search that this run knows of
         self._width = len(state.pipeline.outputs)
         try:
             if self.file.is_new:
@@ -89,9 +92,19 @@ class FileLedger(Ledger):
             raise
 
     def find(self, kind: str, draw: Draw, width: int) -> Entry:
+        return self._noted(kind, self._find(kind, draw, width))
+
+    def _noted(self, kind: str, entry: Entry) -> Entry:
+        if kind in _SEARCHES:
+            self._searched = max(self._searched, entry.record)
+        return entry
+
+    def _find(self, kind: str, draw: Draw, width: int) -> Entry:
         unread = self._unread[kind]
-        if kind in _DRAWN and unread:
-            return self._entry(unread.popleft(), width)
+        while kind in _DRAWN and unread:
+            entry = self._entry(unread.popleft(), width)
+            if kind not in _TRIALS or plans.are_alike(entry.draw, draw, entry.record < self._searched):
+                return entry
         for index in unread if len(draw.points) else ():
             if _same(index.first_point, draw.points[0]) and _same(
                 self.file.read(index.record)["points"], draw.points
@@ -103,7 +116,7 @@ class FileLedger(Ledger):
     def begin(self, kind: str, entry: Entry) -> Entry:
         if entry.record:
             return entry
-        return replace(entry, record=self.file.append(kind, _to_arrays(entry.draw)))
+        return self._noted(kind, replace(entry, record=self.file.append(kind, _to_arrays(entry.draw))))
 
     def note(self, entry: Entry, rows: Indices, values: Array, extras: Array | None = None) -> None:
         if len(rows):

@@ -18,6 +18,7 @@ from paths import DATA
 from scipy.special import ndtr
 
 import otprojis
+from otprojis.compat import format_1
 from otprojis.core.batch import Checks, Draw
 from otprojis.core.laws.mixture import SubspaceMixture
 from otprojis.model.errors import Stopped
@@ -25,7 +26,7 @@ from otprojis.model.errors import Stopped
 FORMAT_1 = DATA / "checkpoint-1.sqlite"
 FORMAT_2 = FORMAT_1.with_name("checkpoint-2.sqlite")
 MIXTURE = SubspaceMixture(np.array([[0.6, 0.8]]), np.zeros(1), np.array([[1.0, 0.0]]), np.eye(2)[None])
-SCREENED = Draw("estimation", draw(30, seed=1).points, MIXTURE, 90, np.log(np.linspace(0.1, 1, 30)))
+SCREENED = format_1.Screened("estimation", draw(30, seed=1).points, MIXTURE, candidates=90, log_chances=np.log(np.linspace(0.1, 1, 30)))
 CHECKS = Checks(np.linspace(-9, -5, 30), np.linspace(0, 1, 30), -6.0, 1e-4, 0.05, 1.6)
 CHECKED = Draw("check", SCREENED.points, checks=CHECKS)
 DRAWS = [draw(40), draw(20, stage="search", seed=2), draw(10, stage="probe", seed=3), SCREENED]
@@ -59,13 +60,19 @@ def test_recorded_batches_answer_with_their_own_laws_even_past_the_cap(path):
         assert batch.draw.points == pytest.approx(recorded.points)
         assert batch.margins == pytest.approx(recorded.points.sum(axis=1) - 3)
     screened = batches[-1].draw
-    assert screened.candidates == 90 and screened.log_chances == pytest.approx(SCREENED.log_chances)
     assert screened.law.log_ratio(screened.points) == pytest.approx(MIXTURE.log_ratio(screened.points))
+
+
+def test_screened_draws_of_format_1_keep_their_chances(path):
+    shutil.copy(FORMAT_1, path)
+    with evaluator(exceeds(spied(sum)[0]), checkpoint=path) as model:
+        _, ((batch,),) = format_1.read(model.ledger.take_older(), model)
+    assert batch.draw.candidates == 90 and batch.draw.log_chances == pytest.approx(SCREENED.log_chances)
 
 
 def test_recorded_checks_answer_with_all_that_makes_their_estimate(path):
     shutil.copy(FORMAT_2, path)
-    batches, _, new_calls = record(path, draws=[draw(3), draw(3, stage="design"), draw(3, stage="check")])
+    batches, _, new_calls = record(path, draws=[draw(3), draw(3, stage="design"), replace(CHECKED, points=draw(3).points)])
     assert new_calls == 0 and [len(batch.margins) for batch in batches] == [40, 10, 30]
     for name, value in vars(CHECKED.checks).items():
         assert getattr(batches[-1].draw.checks, name) == pytest.approx(value)
@@ -78,8 +85,33 @@ def test_a_file_of_format_1_changes_format_only_when_it_is_written_to(path):
 
     shutil.copy(FORMAT_1, path)
     assert (record(path)[2], version()) == (0, 1)
-    assert (record(path, draws=[CHECKED])[2], version()) == (30, 2)
+    assert (record(path, draws=[CHECKED])[2], version()) == (30, 3)
     assert record(path, draws=[*DRAWS, CHECKED])[2] == 0
+
+
+@pytest.mark.parametrize(
+    ("searches", "change", "new_calls"), [(0, 0.1, 0), (0, 1.0, 30), (1, 0.01, 0), (1, 0.1, 30)]
+)
+def test_checks_answer_only_for_a_like_plan(path, searches, change, new_calls):
+    record(path, draws=[CHECKED])
+    other = Draw("check", draw(30, seed=5).points, checks=replace(CHECKS, log_probability=-6.0 + change))
+    draws = [DRAWS[2]] * searches + [other]
+    first, _, paid = record(path, draws=draws)
+    assert paid == 10 * searches + new_calls
+    again, _, paid = record(path, draws=draws)
+    assert paid == 0 and (again[-1].margins == first[-1].margins).all()
+
+
+@pytest.mark.parametrize(("centre", "new_calls"), [(3.1, 0), (-3.0, 200)])
+def test_draws_of_a_law_that_misses_a_new_mode_do_not_answer(path, centre, new_calls):
+    def around(*centres):
+        masses = np.full(len(centres), -np.log(len(centres)))
+        means, shapes = np.outer(centres, [1, 0]), np.tile(np.eye(2), (len(centres), 1, 1))
+        law = SubspaceMixture(np.eye(2)[:1], masses, means, shapes)
+        return Draw("estimation", law.sample(200, np.random.default_rng(0)), law)
+
+    record(path, draws=[around(3.0)])
+    assert record(path, draws=[DRAWS[2], around(3.0, centre)])[2] == 10 + new_calls
 
 
 def test_the_seed_is_kept_and_a_search_elsewhere_is_evaluated(path):
@@ -188,7 +220,7 @@ def test_a_damaged_file_is_refused(path, damage):
 @pytest.mark.parametrize(
     ("statement", "reason"),
     [
-        ("PRAGMA user_version = 3", "newer version"),
+        ("PRAGMA user_version = 4", "newer version"),
         ("PRAGMA application_id = 0", "not an otprojis checkpoint"),
         ("DELETE FROM records WHERE id = 2", "damaged"),
     ],
