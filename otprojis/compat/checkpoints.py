@@ -17,8 +17,8 @@ from ..core.estimation.subset import SubsetSampler
 from ..core.laws.gaussian import is_standard
 from ..core.laws.mixture import SubspaceMixture
 from ..core.targets.mean import Mean
-from ..model.evaluator import Evaluator
 from ..core.targets.quantile.target import Quantile
+from ..model.evaluator import Evaluator
 from . import format_1, format_2
 
 _TRAINING_VALUES = 20_000_000  # 160 MB of points and components that follow no law
@@ -34,16 +34,20 @@ def resume(state: State, model: Evaluator) -> State:
     state = _trained(state, learning)
     if not rounds:
         return state
-    if rounds[0][0].draw.checks is not None or isinstance(state.target, Quantile):
-        if (taken := format_2.taken_up(state, list(chain.from_iterable(rounds)), model.seed)) is not None:
+    law, is_quantile = rounds[0][0].draw.law, isinstance(state.target, Quantile)
+    if rounds[0][0].draw.checks is not None or (is_quantile and law is not None):
+        state, batches = format_2.explored(state, model), list(chain.from_iterable(rounds))
+        if (taken := format_2.taken_up(state, batches)) is not None:
             return taken
-    elif (law := rounds[0][0].draw.law) is None:
+        state = _trained(state, (format_2.read(state, batch) for batch in batches))
+        return replace(state, plan=None, restarts=1)
+    if law is None and not is_quantile:
         levels = format_1.subset_levels(rounds[:_SAMPLE_ROUNDS], state.history.margins)
         if levels is not None:
             state = replace(state, levels=Levels((*levels, 0.0)))
             state = estimating.begin(state, SubsetSampler.on(levels, state.dimension), Cost())
             return _with_trials(state, (format_1.subset_trials(levels, batches) for batches in rounds))
-    elif isinstance(law, SubspaceMixture) or is_standard(law):
+    elif law is not None and (isinstance(law, SubspaceMixture) or is_standard(law)):
         sampler = PlainSampler(law, "Monte Carlo") if is_standard(law) else PlainSampler(law)
         ready = estimating.begin(replace(state, plan=Plan(law), levels=Levels((0.0,))), sampler, Cost())
         ready = _with_trials(ready, (format_1.screened_trials(batches[0]) for batches in rounds))

@@ -17,8 +17,9 @@ _THIN = np.log(100)  # a law with so much less density than another hardly goes 
 def are_alike(recorded: Draw, asked: Draw, has_searched_since: bool) -> bool:
     """`has_searched_since` says that the run may know of failure modes that the recorded plan did not."""
     if recorded.checks is not None and asked.checks is not None:
-        change = abs(asked.checks.log_probability - recorded.checks.log_probability)
-        return change <= (_MISSED_SHARE if has_searched_since else _DRIFT)
+        rise = asked.checks.log_probability - recorded.checks.log_probability
+        noise = (asked.checks.pool_variance + recorded.checks.pool_variance) ** 0.5
+        return abs(rise) <= _DRIFT + noise and not (has_searched_since and rise > _MISSED_SHARE + noise)
     if has_searched_since and recorded.law is not None and asked.law is not None:
         thin = asked.law.log_ratio(asked.points) - recorded.law.log_ratio(asked.points) > _THIN
         return bool(thin.mean() <= _MISSED_SHARE)

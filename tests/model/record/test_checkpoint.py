@@ -26,7 +26,9 @@ from otprojis.model.errors import Stopped
 FORMAT_1 = DATA / "checkpoint-1.sqlite"
 FORMAT_2 = FORMAT_1.with_name("checkpoint-2.sqlite")
 MIXTURE = SubspaceMixture(np.array([[0.6, 0.8]]), np.zeros(1), np.array([[1.0, 0.0]]), np.eye(2)[None])
-SCREENED = format_1.Screened("estimation", draw(30, seed=1).points, MIXTURE, candidates=90, log_chances=np.log(np.linspace(0.1, 1, 30)))
+SCREENED = format_1.Screened(
+    "estimation", draw(30, seed=1).points, MIXTURE, candidates=90, log_chances=np.log(np.linspace(0.1, 1, 30))
+)
 CHECKS = Checks(np.linspace(-9, -5, 30), np.linspace(0, 1, 30), -6.0, 1e-4, 0.05, 1.6)
 CHECKED = Draw("check", SCREENED.points, checks=CHECKS)
 DRAWS = [draw(40), draw(20, stage="search", seed=2), draw(10, stage="probe", seed=3), SCREENED]
@@ -72,7 +74,9 @@ def test_screened_draws_of_format_1_keep_their_chances(path):
 
 def test_recorded_checks_answer_with_all_that_makes_their_estimate(path):
     shutil.copy(FORMAT_2, path)
-    batches, _, new_calls = record(path, draws=[draw(3), draw(3, stage="design"), replace(CHECKED, points=draw(3).points)])
+    batches, _, new_calls = record(
+        path, draws=[draw(3), draw(3, stage="design"), replace(CHECKED, points=draw(3).points)]
+    )
     assert new_calls == 0 and [len(batch.margins) for batch in batches] == [40, 10, 30]
     for name, value in vars(CHECKED.checks).items():
         assert getattr(batches[-1].draw.checks, name) == pytest.approx(value)
