@@ -1,4 +1,4 @@
-"""The checks of a design study of release 1.1. Its search only trains surrogates, and is read as any other."""
+"""The checks of a design study of release 1.1. Its search is read as any other: it only trains."""
 
 import json
 import re

@@ -63,6 +63,7 @@ def taken_up(state: State, batches: list[Batch]) -> State | None:
             return None
         state = estimating.begin(state, PlainSampler(draw.law), Cost())
     else:
+        assert state.plan is not None
         forecast = state.cost if state.checks else Cost(least=0)
         state = estimating.begin(state, state.checks or PlainSampler(state.plan.law), forecast)
     assert state.estimation is not None
