@@ -13,13 +13,12 @@ from ..regimes.piecewise import Piecewise
 from ..regimes.residuals import compressed
 from ..regimes.tracing import Cause, Failure, Tracer
 from .fitting import refit
-from .outliers import GLARING, Outlier, has_glaring_outlier, outliers, owners_of, references
+from .outliers import GLARING, SMOOTH_OUTLIERS, Outlier, has_glaring_outlier, outliers, owners_of, references
 from .regimes import with_explained, with_regime
 from .state import State
 from .suspects import is_missed
 
 _MOST_REGIMES = 16
-_SMOOTH_OUTLIERS = 3  # in a row, after which the smaller ones are taken for the surrogate's own error too
 _CALLS = 80  # that must be left, to trace an outlier and learn its regime
 _CALLS_PER_ALARM = 100  # spent for each outlier that was traced at once, and proved to be no regime
 
@@ -29,7 +28,7 @@ def explain(state: State, rng: Rng) -> Calls[State]:
     found, is_final = outliers(state), state.search.screened_index is not None
     rows = [outlier.row for outlier in found]
     blind = _without(state, rows, rng)
-    for outlier in found[: _SMOOTH_OUTLIERS if is_final else 1]:
+    for outlier in found[: SMOOTH_OUTLIERS if is_final else 1]:
         owner = int(owners_of(blind)[outlier.row])
         tracer = _tracer(blind, outlier, owner, rng)
         cause = yield from tracer.trace(state.history.points[outlier.row], smooth=owner == 0)
@@ -112,5 +111,6 @@ def _with_cause(state: State, cause: Cause, owner: int, rng: Rng) -> Calls[State
     if not isinstance(cause, Failure):
         return (yield from with_regime(state, cause, owner, rng))
     if is_usual(cause.point[None], state.index + 1)[0] and is_missed(state, cause.point[None])[0]:
-        return state.searched(mode_points=(*state.search.mode_points, cause.point))
+        points = (*state.search.mode_points, cause.point)
+        return state.searched(mode_points=points, smooth_outliers=state.search.smooth_outliers + 1)
     return None

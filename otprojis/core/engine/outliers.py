@@ -12,6 +12,7 @@ from ..regimes.residuals import TOLERANCE, residuals, robust_scales
 from .state import State
 
 _OUTLYING, GLARING = 4.0, 7.0  # robust deviations: for an outlier, and for one that cannot wait
+SMOOTH_OUTLIERS = 3  # in a row, after which the smaller ones are taken for the surrogate's own error too
 _DISTINCT = 0.25  # of the outputs, at least, for a surrogate to have residuals worth reading
 _TOWARD_FAILURE = 2.0  # such a residual counts this much more in the order of the outliers
 
@@ -81,4 +82,6 @@ def _thresholds(state: State, misses: Array, score: float) -> Array:
     kinds = (remoteness(state.history.points, state.index) > 0).astype(int)
     for kind, rows in enumerate(state.search.screened, 2):
         kinds[rows] = kind
-    return np.maximum(score * robust_scales(misses, kinds), TOLERANCE)
+    # Outliers that proved smooth show that the surrogate's errors have a heavy tail.
+    heaviness = max(state.search.smooth_outliers / SMOOTH_OUTLIERS, 1)
+    return heaviness * np.maximum(score * robust_scales(misses, kinds), TOLERANCE)

@@ -27,7 +27,7 @@ def minimal(members: list[T], holds: Callable[[list[T]], Calls[bool]], most: int
             groups += [group[: len(group) // 2], group[len(group) // 2 :]]
         else:
             needed += 1
-        if len(groups) > 2 * FEW or needed > most:
+        if len(groups) > 2 * most + 1 or needed > most:
             return []
     return members
 
