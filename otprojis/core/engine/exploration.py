@@ -29,7 +29,7 @@ _UNRESOLVED = (
     "distribution could be fitted to: the estimate may lack its probability. Estimate each failure mode as "
     "its own event, or give the model an output that grows steadily toward each."
 )
-_UNPROBED = "Too few calls were left to look for other ways of failing. Allow more."
+_UNPROBED = "Too few calls were left to look for other failure modes. Allow more."
 
 
 def probe(state: State, rng: Rng) -> Calls[State]:
