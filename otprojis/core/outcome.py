@@ -8,6 +8,8 @@ from .arrays import Array, Mask
 from .laws.law import Law
 from .weighted import Weighted
 
+_UNRESOLVED_SHARE = 0.01  # of the estimate: a run does not seek a way of failing that is rarer
+
 
 @dataclass(frozen=True, eq=False)
 class QuantileEstimate:
@@ -73,3 +75,8 @@ class Outcome:
     # If the outputs are a surrogate's: rows of an output and the relative error of the probability beyond.
     tail_errors: Array = field(default_factory=lambda: np.empty((0, 2)))
     quantile: QuantileEstimate | None = None  # if the threshold was sought, and not given
+
+    @property
+    def unresolved(self) -> float:
+        """The probability of a way of failing that may be unseen: an error floor for any rarer event."""
+        return 0.0 if self.method == "Monte Carlo" else _UNRESOLVED_SHARE * self.estimate

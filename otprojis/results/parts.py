@@ -36,8 +36,8 @@ class Parts:
             failed = replace(failed, values=masks)
         return cls(names, limit_state.part_dates, limit_state.is_union, failed)
 
-    def probabilities(self, estimate: float, variance: float, cumulative: bool) -> tuple[Array, Array]:
-        """And their variances, given those of the event."""
+    def probabilities(self, outcome: Outcome, variance: float, cumulative: bool) -> tuple[Array, Array]:
+        """And their variances, given that of the event."""
         if cumulative and not self.is_union:
             raise ValueError(
                 "Cumulative probabilities are those of a union, and this event needs several parts to fail."
@@ -45,10 +45,11 @@ class Parts:
         if len(self.failed.values) == 0:
             return np.zeros(len(self.names)), np.full(len(self.names), variance)
         shares, variances = part_shares(self.failed, cumulative)
-        return estimate * shares, estimate**2 * variances + variance * np.maximum(shares**2, 1e-300)
+        variances = outcome.estimate**2 * variances + (outcome.unresolved * (1 - shares)) ** 2
+        return outcome.estimate * shares, variances + variance * np.maximum(shares**2, 1e-300)
 
-    def draw(self, estimate: float, variance: float, cumulative: bool, level: float) -> ot.Graph:
-        values, variances = self.probabilities(estimate, variance, cumulative)
+    def draw(self, outcome: Outcome, variance: float, cumulative: bool, level: float) -> ot.Graph:
+        values, variances = self.probabilities(outcome, variance, cumulative)
         lower, upper = normal_interval(values, variances, level)
         title = "Probability of failure so far" if cumulative else "Probability of failure of each part"
         legend = f"{100 * level:g}% interval"

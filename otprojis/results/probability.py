@@ -137,6 +137,8 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         -----
         UserWarning
             If the value is interpolated across thresholds that the run jumped over.
+        DiagnosticWarning
+            If the probability is so far below the event's that an unseen way of failing could dominate it.
         """
         return tail.probability_at(self._record, threshold)
 
@@ -152,6 +154,8 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         -----
         UserWarning
             If the value is interpolated across thresholds that the run jumped over.
+        DiagnosticWarning
+            If the probability is so far below the event's that an unseen way of failing could dominate it.
         """
         return tail.threshold_at(self._record, probability)
 
@@ -218,11 +222,11 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
 
     def drawPartProbabilities(self, level: float = 0.95) -> ot.Graph:
         """Where the event occurs: `getPartProbabilities`, with intervals of confidence `level`."""
-        return self._parts.draw(*self._moments(), False, level)
+        return self._parts.draw(self._record.outcome, self._moments()[1], False, level)
 
     def drawCumulativeProbabilities(self, level: float = 0.95) -> ot.Graph:
         """By when it occurs: `getCumulativeProbabilities`, in a band of confidence `level`."""
-        return self._parts.draw(*self._moments(), True, level)
+        return self._parts.draw(self._record.outcome, self._moments()[1], True, level)
 
     @property
     def _parts(self) -> Parts:
@@ -233,7 +237,7 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         return self._record.parts
 
     def _by_part(self, cumulative: bool) -> tuple[Array, Array]:
-        return self._parts.probabilities(*self._moments(), cumulative)
+        return self._parts.probabilities(self._record.outcome, self._moments()[1], cumulative)
 
     def _sensitivity(self) -> Sensitivity:
         self._record.require_failures()

@@ -5,8 +5,9 @@ import warnings
 import numpy as np
 import openturns as ot
 
-from ..core.analysis.tail import Tail
+from ..core.analysis.tail import LARGEST_ERROR, Tail
 from . import drawing
+from .errors import DiagnosticWarning
 from .intervals import normal_interval
 from .record import Record
 
@@ -36,7 +37,7 @@ def probability_at(record: Record, threshold: float) -> float:
             f"The threshold {threshold:g} is outside the range that this run's points support, "
             f"{low:.6g} to {high:.6g}; run the algorithm with that threshold."
         )
-    _warn_if_bridged(record, step)
+    _warn_if_doubtful(record, step)
     return float(tail.probabilities[step])
 
 
@@ -49,7 +50,7 @@ def threshold_at(record: Record, probability: float) -> float:
             f"{smallest:.3g} to {largest:.3g}; run the algorithm with a threshold nearer to it."
         )
     step = int(np.argmax(tail.probabilities <= probability))
-    _warn_if_bridged(record, step)
+    _warn_if_doubtful(record, step)
     return record.sign * tail.level_of(step)
 
 
@@ -62,19 +63,21 @@ def draw(record: Record, level: float) -> ot.Graph:
     bounds = np.where(np.isfinite(bounds), bounds, record.sign * threshold.value)
     thresholds, steps = record.sign * np.repeat(bounds, 2)[1:-1], np.repeat(steps, 2)
     lower, upper = normal_interval(tail.probabilities[steps], tail.variances[steps], level)
+    widened = tail.variances[steps] + record.outcome.unresolved**2  # what is unseen can only add
+    upper = normal_interval(tail.probabilities[steps], widened, level)[1]
     lower = np.maximum(lower, tail.probabilities[-1] / 100)  # a logarithmic axis has no 0
 
     name = record.output_name
     graph = drawing.graph("Tail curve", "threshold", f"P({name} {threshold.operator} threshold)", log="y")
     graph.add(drawing.band(thresholds, lower, upper, f"{100 * level:g}% band"))
     legends = {False: "estimate", True: "interpolated"}
-    for segment in np.split(np.arange(len(steps)), np.flatnonzero(np.diff(tail.bridged[steps])) + 1):
-        bridged = bool(tail.bridged[steps[segment[0]]])
-        style = (drawing.GREY, "dashed") if bridged else (drawing.MAIN, "solid")
-        segment = segment[::2] if bridged else segment  # its steps are not the data's
+    for segment in np.split(np.arange(len(steps)), np.flatnonzero(np.diff(tail.interpolated[steps])) + 1):
+        interpolated = bool(tail.interpolated[steps[segment[0]]])
+        style = (drawing.GREY, "dashed") if interpolated else (drawing.MAIN, "solid")
+        segment = segment[::2] if interpolated else segment  # its steps are not the data's
         probabilities = tail.probabilities[steps[segment]]
         graph.add(
-            drawing.curve(thresholds[segment], probabilities, legends.pop(bridged, ""), *style, width=2)
+            drawing.curve(thresholds[segment], probabilities, legends.pop(interpolated, ""), *style, width=2)
         )
     if record.outcome.estimate > 0:
         graph.add(drawing.marks([threshold.value], [record.outcome.estimate], "the event", drawing.ACCENT))
@@ -82,11 +85,19 @@ def draw(record: Record, level: float) -> ot.Graph:
     return graph
 
 
-def _warn_if_bridged(record: Record, step: int) -> None:
-    tail = record.tail
-    if not tail.bridged[step]:
+def _warn_if_doubtful(record: Record, step: int) -> None:
+    tail, unresolved = record.tail, record.outcome.unresolved
+    if unresolved > LARGEST_ERROR * tail.probabilities[step]:
+        warnings.warn(
+            f"The probability beyond this threshold may be far above {tail.probabilities[step]:.2g}: the run "
+            f"did not seek ways of failing rarer than about {unresolved:.1g}, which cannot matter to its own "
+            "event. To rely on this value, run with that threshold.",
+            DiagnosticWarning,
+            stacklevel=4,
+        )
+    if not tail.interpolated[step]:
         return
-    seen = np.flatnonzero(~tail.bridged)
+    seen = np.flatnonzero(~tail.interpolated)
     below, above = seen[seen < step][-1], seen[seen > step][0]
     first, last = sorted(record.sign * tail.levels[[below + 1, above]])
     warnings.warn(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sampled import altered, event_of, sampled_result
 from scipy.stats import gumbel_r, norm
 
-from otprojis.core.analysis.tail import PIER_ERROR, tail_curve
+from otprojis.core.analysis.tail import END_ERROR, tail_curve
 from otprojis.core.weighted import Weighted
 
 SIZE = 10_000
@@ -76,7 +76,7 @@ def test_a_jump_over_a_smooth_tail_is_interpolated_with_a_warning(output):
     for level in (2.5, 3.0, 3.5):
         with pytest.warns(UserWarning, match="interpolated"):
             assert result.computeProbability(output(level)) == pytest.approx(
-                norm.sf(level), rel=3 * PIER_ERROR
+                norm.sf(level), rel=3 * END_ERROR
             )
     with pytest.warns(UserWarning, match="interpolated"):
         assert output(2.8) < result.computeThreshold(norm.sf(3)) < output(3.2)

@@ -18,7 +18,7 @@ _STEPS = 1000  # fine enough for the curve to seem continuous
 _MAX_CURVATURE = 30.0  # beyond, the transform overflows
 
 
-def bridge(
+def interpolate(
     levels: Array, probabilities: Array, variances: Array, gap: int
 ) -> tuple[Array, Array, Array] | None:
     """Rising levels strictly between ``levels[gap]`` and the next, their probabilities and relative errors.

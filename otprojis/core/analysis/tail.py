@@ -7,15 +7,15 @@ import numpy as np
 from ..arrays import Array, Indices, Mask
 from ..survival import Survival
 from ..weighted import Weighted
-from .interpolation import bridge
+from .interpolation import interpolate
 
 # Beyond this coefficient of variation, about a dozen effective points, the error bar itself is unreliable.
 LARGEST_ERROR = 0.3
 # Where the sampling thins out, the probability seems to level off and its error bar does not grow. So the
 # error at a level also counts this many outputs below it: they show how much a missed point would weigh.
 POINTS_BELOW = 5
-# A hole in the supported levels is bridged between steps known this well, since their errors carry across.
-PIER_ERROR = 0.15
+# A hole in the supported levels is interpolated between steps known this well, since their errors carry across.
+END_ERROR = 0.15
 KNOTS = 5  # read on each side of a hole: a factor of 16 in probability gives the slope and stays near
 DISTINCT_SHARE = 0.2  # with fewer distinct values the output is a count, whose tail is not smooth
 
@@ -27,7 +27,7 @@ class Tail:
     levels: Array  # (r + 1,), increasing
     probabilities: Array  # (r,), decreasing
     variances: Array  # (r,)
-    bridged: Mask  # (r,), the steps that are interpolated across a hole in the points
+    interpolated: Mask  # (r,), the steps that are interpolated across a hole in the points
 
     def step_at(self, level: float, strict: bool) -> int | None:
         """The step that holds `level`, or None; with `strict`, an output equal to it does not count."""
@@ -48,16 +48,19 @@ def tail_curve(outputs: Weighted, anchor: float, errors: Array | None = None) ->
     A surrogate's outputs have `errors` too: rows of a level and a relative error, by rising level.
     """
     tail = _empirical(outputs)
-    is_bridgeable = len(tail.probabilities) >= DISTINCT_SHARE * len(outputs.values)
+    is_smooth = len(tail.probabilities) >= DISTINCT_SHARE * len(outputs.values)
     if errors is not None and len(errors):
         doubts = np.interp(tail.levels[1:], *errors.T) * tail.probabilities
-        tail, is_bridgeable = replace(tail, variances=tail.variances + doubts**2), False
+        tail, is_smooth = replace(tail, variances=tail.variances + doubts**2), False
     while True:
         start, stop = _supported_stretch(tail, anchor)
-        if not is_bridgeable or start == stop or (longer := _bridged(tail, start, stop)) is None:
+        if not is_smooth or start == stop or (longer := _interpolated(tail, start, stop)) is None:
             levels = tail.levels[start : stop + 1] if start < stop else np.empty(0)
             return Tail(
-                levels, tail.probabilities[start:stop], tail.variances[start:stop], tail.bridged[start:stop]
+                levels,
+                tail.probabilities[start:stop],
+                tail.variances[start:stop],
+                tail.interpolated[start:stop],
             )
         tail = longer
 
@@ -89,16 +92,18 @@ def _supported_stretch(tail: Tail, anchor: float) -> tuple[int, int]:
     return int(starts[best]), int(stops[best])
 
 
-def _bridged(tail: Tail, start: int, stop: int) -> Tail | None:
+def _interpolated(tail: Tail, start: int, stop: int) -> Tail | None:
     """The tail with a smooth curve over the hole below the step `start`, if one is known well enough."""
-    firm = np.flatnonzero(_within(tail, PIER_ERROR))
+    firm = np.flatnonzero(_within(tail, END_ERROR))
     below, above = firm[firm < start], firm[(start <= firm) & (firm < stop)]
     if len(below) == 0 or len(above) == 0:
         return None
     low, high = below[-1], above[0]
-    lower, upper = (_knots(tail, pier, ratio) for pier, ratio in ((low, 2), (high, 0.5)))
+    lower, upper = (_knots(tail, end, ratio) for end, ratio in ((low, 2), (high, 0.5)))
     knots = np.r_[lower[::-1], upper]
-    found = bridge(tail.levels[knots + 1], tail.probabilities[knots], tail.variances[knots], len(lower) - 1)
+    found = interpolate(
+        tail.levels[knots + 1], tail.probabilities[knots], tail.variances[knots], len(lower) - 1
+    )
     if found is None or found[2].max() >= LARGEST_ERROR:
         return None
     levels, probabilities, errors = found
@@ -106,15 +111,15 @@ def _bridged(tail: Tail, start: int, stop: int) -> Tail | None:
         np.r_[tail.levels[: low + 2], levels, tail.levels[high + 1 :]],
         np.r_[tail.probabilities[: low + 1], probabilities, tail.probabilities[high:]],
         np.r_[tail.variances[: low + 1], (errors * probabilities) ** 2, tail.variances[high:]],
-        np.r_[tail.bridged[: low + 1], np.ones(len(levels), bool), tail.bridged[high:]],
+        np.r_[tail.interpolated[: low + 1], np.ones(len(levels), bool), tail.interpolated[high:]],
     )
 
 
-def _knots(tail: Tail, pier: int, ratio: float) -> Indices:
-    """Supported steps from `pier` away from the hole, each about `ratio` times as probable as the last."""
-    targets = tail.probabilities[pier] * ratio ** np.arange(1, KNOTS)
+def _knots(tail: Tail, end: int, ratio: float) -> Indices:
+    """Supported steps from `end` away from the hole, each about `ratio` times as probable as the last."""
+    targets = tail.probabilities[end] * ratio ** np.arange(1, KNOTS)
     steps = np.searchsorted(-tail.probabilities, -targets[targets < 1])
-    steps = np.r_[pier, steps[steps < len(tail.probabilities)]]
+    steps = np.r_[end, steps[steps < len(tail.probabilities)]]
     return np.array(list(dict.fromkeys(steps[_within(tail, LARGEST_ERROR)[steps]])))
 
 

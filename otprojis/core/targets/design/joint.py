@@ -37,14 +37,15 @@ class JointClassifier:
     def at(self, design: Array) -> Classifier:
         """For one design, as an ordinary run would have it."""
         fit, size, scaled = self.classifier.surrogate, self.constraint.dimension, self.region.scaled(design)
-        own = None if fit.directions is None else span(fit.directions[:, :size], _FLAT)
+        discrete = self.constraint.problem.discrete  # their strata are drawn on all the inputs
+        own = None if fit.directions is None or discrete else span(fit.directions[:, :size], _FLAT)
 
         def predict(coordinates: Array) -> tuple[Array, Array]:
             points = coordinates if own is None else lift(coordinates, own, np.random.default_rng(0))
             return fit.predict(self._coordinates(points, design))
 
         fixed = replace(fit, directions=own, predict=predict, planes=None, curves=None)
-        if own is None and fit.planes is not None:
+        if fit.directions is None and fit.planes is not None:
             normals, by_design = np.hsplit(fit.planes[0], [size])
             lengths = np.linalg.norm(normals, axis=1) + _FLAT
             intercepts = fit.planes[1] + by_design @ scaled

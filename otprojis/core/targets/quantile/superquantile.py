@@ -19,8 +19,13 @@ _UNCHECKED_SHARE = 0.5  # of what the surrogate predicts beyond every real value
 _LEAST_POINTS = 10  # beyond the quantile, to show a shape
 
 
-def with_superquantile(quantile: QuantileEstimate, integrators: tuple[Integrator, ...]) -> QuantileEstimate:
-    """From the integrator that gives the least error. The last has the real values alone."""
+def with_superquantile(
+    quantile: QuantileEstimate, integrators: tuple[Integrator, ...], unresolved: float, median: float
+) -> QuantileEstimate:
+    """From the integrator that gives the least error. The last has the real values alone.
+
+    The `unresolved` probability is taken to lie as far beyond the quantile as that is from the `median`.
+    """
     found, real = quantile.within(0), integrators[-1].trials.values
     if not np.isfinite(found):
         return quantile
@@ -28,6 +33,8 @@ def with_superquantile(quantile: QuantileEstimate, integrators: tuple[Integrator
         return replace(quantile, superquantile=np.inf, tail_shape=np.inf)
     options = [(*_excess(integrator, found, real.max()), integrator) for integrator in integrators]
     excess, deviation, integrator = min(options, key=lambda option: np.nan_to_num(option[1], nan=np.inf))
+    if found > median > -np.inf and excess > 0:
+        deviation = float(np.hypot(deviation, unresolved * (found - median)))
     shape = _shape(integrator, found)
     return replace(
         quantile,

@@ -18,6 +18,7 @@ from ...engine.state import State
 from ...estimation.cost import NOMINAL_ERROR
 from ...estimation.subset import SubsetSampler
 from ...outcome import Outcome, QuantileEstimate
+from ...surrogates.selection import Selection
 from ...weights import effective_size
 from ..probability import Probability, needs_update
 from .aiming import Aim, Aiming, cut
@@ -91,7 +92,10 @@ class Quantile(Probability):
             return _own(state := self._inverted(state, rng)).answer(state, stop, rng)
         outcome, inversion = super().answer(state, stop, rng), self.inversion
         if state.estimation and inversion and inversion.quantile and inversion.quantile.within(0) > -np.inf:
-            quantile = with_superquantile(inversion.quantile, inversion.integrators)
+            median = replace(self._aiming(state), probability=0.5).by_history().threshold
+            quantile = with_superquantile(
+                inversion.quantile, inversion.integrators, outcome.unresolved, median
+            )
             warnings = outcome.warnings or (_ASTRAY,) * (inversion.error > _LARGEST_ERROR)
             outcome = replace(outcome, variance=inversion.penalty * outcome.variance)
         elif not (state.estimation or stop) and (top := self._top_plateau(state)) is not None:
@@ -208,7 +212,7 @@ def _aimed(state: State, rng: Rng) -> State:
     for _ in range(0 if _own(state).is_pinned else _TRIES):
         if state.classifier and state.classifier.threshold and (state.reached or _surrogate_leads(state)):
             state = refit(state, rng)  # for its accuracy near the new threshold
-        if (aim := _rough_aim(state, rng)) is None:
+        if (aim := _rough_aim(state, rng)) is None or _is_too_low(aim, state, rng):
             planned = replan(state, rng)
             if (aim := _fine_aim(planned, rng)) is None or aim.threshold == _own(state).threshold:
                 return planned if aim is None else replace(planned, target=replace(_own(state), aim=aim))
@@ -245,6 +249,12 @@ def _rough_aim(state: State, rng: Rng) -> Aim | None:
     return aim if ahead and abs(aim.change) > _ROUGH_CHANGE else None
 
 
+def _is_too_low(aim: Aim, state: State, rng: Rng) -> bool:
+    """Subset simulation misses rare states and regimes. Where a plan has strata for them, it aims better."""
+    stratified = state.regimes or state.problem.discrete
+    return bool(stratified and aim.threshold < _own(state).threshold and replan(state, rng).checks)
+
+
 def _fine_aim(planned: State, rng: Rng) -> Aim | None:
     """At the present threshold, if a move is not worth it."""
     aiming, pool, noise = _own(planned)._aiming(planned), planned.checks and planned.checks.pool, 0.0
@@ -277,12 +287,15 @@ def _contradicts(aiming: Aiming, observed: Aim, predicted: Aim) -> bool:
 
 def _moved(state: State, aim: Aim) -> State:
     """At another threshold. Levels keep their points; those beyond it go, as do modes not seen to pass it."""
-    target, old, best, plan = _own(state), state.history, state.selection.best, state.plan
+    target, old, plan = _own(state), state.history, state.plan
     margins, rise = _margins(target.sign * old.outputs, aim.threshold), aim.threshold - target.threshold
 
     def moved(level: float) -> float:
         above = margins[old.margins >= level]
         return float(above.min()) if level < 0 and len(above) else level - rise
+
+    def raised(selection: Selection) -> Selection:
+        return replace(selection, best=selection.best and selection.best.raised(rise))
 
     history = replace(
         old, margins=margins, chain_levels=np.array([moved(level) for level in old.chain_levels])
@@ -304,7 +317,8 @@ def _moved(state: State, aim: Aim) -> State:
         problem=replace(state.problem, outputs_at=lambda margins: target.sign * (aim.threshold + margins)),
         target=replace(target, aim=aim),
         history=history,
-        selection=replace(state.selection, best=best and best.raised(rise)),
+        selection=raised(state.selection),
+        regimes=tuple(replace(each, selection=raised(each.selection)) for each in state.regimes),
         levels=replace(state.levels, margins=tuple(levels + [0.0] * state.reached), fallback=fallback),
         plan=plan,
         search=replace(state.search, mode_points=tuple(state.mode_points[failing])),
