@@ -14,7 +14,7 @@ LARGEST_ERROR = 0.3
 # Where the sampling thins out, the probability seems to level off and its error bar does not grow. So the
 # error at a level also counts this many outputs below it: they show how much a missed point would weigh.
 POINTS_BELOW = 5
-# A hole in the supported levels is interpolated between steps known this well, since their errors carry across.
+# A hole in the levels is interpolated between steps known this well, since their errors carry across.
 END_ERROR = 0.15
 KNOTS = 5  # read on each side of a hole: a factor of 16 in probability gives the slope and stays near
 DISTINCT_SHARE = 0.2  # with fewer distinct values the output is a count, whose tail is not smooth

@@ -16,16 +16,14 @@ from ...outcome import QuantileEstimate
 HEAVY_SHAPE, MEANLESS_SHAPE = 0.6, 0.9
 _RATES = np.geomspace(1e-2, 1e4, 80)  # shape over scale, in median excesses
 _UNCHECKED_SHARE = 0.5  # of what the surrogate predicts beyond every real value, that may be wrong
+_UNRESOLVED_EXCESS = 10  # in mean excesses, that of a way of failing that the run has not seen
 _LEAST_POINTS = 10  # beyond the quantile, to show a shape
 
 
 def with_superquantile(
-    quantile: QuantileEstimate, integrators: tuple[Integrator, ...], unresolved: float, median: float
+    quantile: QuantileEstimate, integrators: tuple[Integrator, ...], unresolved: float
 ) -> QuantileEstimate:
-    """From the integrator that gives the least error. The last has the real values alone.
-
-    The `unresolved` probability is taken to lie as far beyond the quantile as that is from the `median`.
-    """
+    """From the integrator that gives the least error. The last has the real values alone."""
     found, real = quantile.within(0), integrators[-1].trials.values
     if not np.isfinite(found):
         return quantile
@@ -33,9 +31,9 @@ def with_superquantile(
         return replace(quantile, superquantile=np.inf, tail_shape=np.inf)
     options = [(*_excess(integrator, found, real.max()), integrator) for integrator in integrators]
     excess, deviation, integrator = min(options, key=lambda option: np.nan_to_num(option[1], nan=np.inf))
-    if found > median > -np.inf and excess > 0:
-        deviation = float(np.hypot(deviation, unresolved * (found - median)))
-    shape = _shape(integrator, found)
+    deviation = float(np.hypot(deviation, unresolved * _UNRESOLVED_EXCESS * excess / quantile.probability))
+    # From halfway to the next real value: on a count, a surrogate's values scatter about the quantile.
+    shape = _shape(integrator, (found + real[real > found].min(initial=max(real.max(), found))) / 2)
     return replace(
         quantile,
         superquantile=np.inf if shape > MEANLESS_SHAPE else found + excess / quantile.probability,

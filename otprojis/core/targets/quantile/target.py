@@ -92,10 +92,7 @@ class Quantile(Probability):
             return _own(state := self._inverted(state, rng)).answer(state, stop, rng)
         outcome, inversion = super().answer(state, stop, rng), self.inversion
         if state.estimation and inversion and inversion.quantile and inversion.quantile.within(0) > -np.inf:
-            median = replace(self._aiming(state), probability=0.5).by_history().threshold
-            quantile = with_superquantile(
-                inversion.quantile, inversion.integrators, outcome.unresolved, median
-            )
+            quantile = with_superquantile(inversion.quantile, inversion.integrators, outcome.unresolved)
             warnings = outcome.warnings or (_ASTRAY,) * (inversion.error > _LARGEST_ERROR)
             outcome = replace(outcome, variance=inversion.penalty * outcome.variance)
         elif not (state.estimation or stop) and (top := self._top_plateau(state)) is not None:
