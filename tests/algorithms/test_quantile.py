@@ -131,8 +131,10 @@ def test_the_errors_are_those_of_the_estimates():
     for seed in range(20):
         result = quantile_of(warped(rippled, 21), probability, True, seed, MaximumCoefficientOfVariation=0.1)
         misses = result.getQuantileEstimate() - quantile, result.getSuperquantileEstimate() - superquantile
-        scores.append(
-            np.divide(misses, [result.getStandardDeviation(), result.getSuperquantileStandardDeviation()])
-        )
+        # The allowance for unseen ways of failing is no part of the scatter.
+        share = result.getProbabilityResult().getProbabilityEstimate() / probability
+        allowance = 0.1 * share * (result.getSuperquantileEstimate() - result.getQuantileEstimate())
+        scatter = np.sqrt(result.getSuperquantileStandardDeviation() ** 2 - allowance**2)
+        scores.append(np.divide(misses, [result.getStandardDeviation(), scatter]))
     assert (np.abs(np.mean(scores, axis=0)) < 3 / np.sqrt(20)).all()
     assert (np.abs(np.std(scores, axis=0) - 0.9) < 0.5).all()
