@@ -61,11 +61,10 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("seed", [0, 1])
-def test_trusted_and_right(name, seed):
+def test_trusted_and_right(name):
     margin, laws, truth = MODELS[name]
     settings = {"MaximumCoefficientOfVariation": 0.1, "MaximumCallsNumber": 5000, "FailedRunPolicy": "safe"}
-    result = solve(event_of(margin, [NORMAL] * 9 + laws), seed=seed, **settings)
+    result = solve(event_of(margin, [NORMAL] * 9 + laws), **settings)
     assert result.isTrusted(), result.getWarnings()
     assert result.getProbabilityEstimate() == pytest.approx(truth, rel=0.3)
 

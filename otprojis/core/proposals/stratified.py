@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from ..arrays import Array, Indices, Rng
+from ..arrays import Array, Indices, Rng, squared_norms
 from ..box import Box
 from ..classifier import Classifier
 from ..discrete import Discrete
 from ..laws.clusters import centres
+from ..regimes.piecewise import usual_of
 from ..subset import LOG_SMALLEST, Population
 from ..weighted import Weighted
 from ..weights import log_sum, normalised, reliability_index
@@ -24,6 +25,8 @@ _POPULATION = 500
 _MOST_STATES = 60  # that get a stratum
 _LEAST_GAIN = 0.2  # of the scaled margin, that a state must bring to get one
 _SAMPLE = 20  # points that measure that gain
+_MOST_PARTS, _ITERATIONS = 16, 4  # that get a component at their design point, and the steps to it
+_STEP, _LONGEST_MOVE = 0.01, 2.5  # of the differences, and of those steps
 _FITS, _FIT_SIZE = 2, 4000  # passes of cross-entropy, and the points of each
 _FLOOR = 0.3  # of the draws, shared evenly among the strata that may matter
 _RELEVANT = np.log(1e-4)  # a stratum's share, from which it may
@@ -58,6 +61,8 @@ class Stratified:
                 afar = from_afar(classifier, dimension, reliability_index(top.log_probability), rng)
                 points = np.vstack([points, afar, known])
             others = centres(points, _CENTRES[dimension > _MANY_INPUTS], rng)
+            if box is boxes[0]:
+                others = np.vstack([others, _design_points(classifier, dimension, rng)])
             means.append(np.vstack([top.points[:, :-1].mean(axis=0), others]))
             log_shares.append(top.log_probability + box.log_mass + 5 * top.level)
         for box, mean, log_share in _states(classifier, discrete, dimension, rng) if discrete else ():
@@ -133,6 +138,28 @@ def _top(classifier: Classifier, restrict: Callable[[Array], Array], dimension: 
     top = levels[-1]
     points = np.column_stack([restrict(top.points[:, :-1]), top.points[:, -1]])
     return replace(top, points=points, level=min(float(top.margins.min()), 0.0))
+
+
+def _design_points(classifier: Classifier, dimension: int, rng: Rng) -> Array:
+    """Of the likeliest parts of a union, by Rackwitz and Fiessler's iteration: the chains lose some."""
+    usual = usual_of(classifier)
+    if usual is None or not (usual.surrogate.by_part and usual.is_union):
+        return np.empty((0, dimension))
+
+    def linearised(point: Array) -> tuple[Array, Array]:
+        points = point + _STEP * np.vstack([np.zeros(dimension), np.eye(dimension)])
+        margins = usual.by_column(usual.surrogate.predict(usual.coordinates(points))[0])
+        return margins[0], (margins[1:] - margins[0]).T / _STEP
+
+    margins, slopes = linearised(start := _STEP * 30 * rng.standard_normal(dimension))
+    parts = np.argsort(-margins / np.sqrt(squared_norms(slopes) + 1e-12))[:_MOST_PARTS]
+    points = np.tile(start, (len(parts), 1))
+    for point, part in zip(points, parts, strict=True):
+        for _ in range(_ITERATIONS):
+            margin, slope = (each[part] for each in linearised(point))
+            move = slope * (slope @ point - margin) / (slope @ slope + 1e-12) - point
+            point += move / max(np.linalg.norm(move) / _LONGEST_MOVE, 1)
+    return points
 
 
 def _states(
