@@ -19,7 +19,9 @@ from .state import State
 from .suspects import is_missed
 
 _MOST_REGIMES = 16
-_CALLS = 80  # that must be left, to trace an outlier and learn its regime
+_SHARP = 0.05  # the noise of a surrogate against which a smooth rise is a regime, and not its own error
+_CHECKS = 300  # from which an estimate's own spread covers what its checks meet
+_CALLS = 30  # that must be left, to trace an outlier
 _CALLS_PER_ALARM = 100  # spent for each outlier that was traced at once, and proved to be no regime
 
 
@@ -28,14 +30,22 @@ def explain(state: State, rng: Rng) -> Calls[State]:
     found, is_final = outliers(state), state.search.screened_index is not None
     rows = [outlier.row for outlier in found]
     blind = _without(state, rows, rng)
+    sharp = blind.classifier is not None and blind.classifier.noise < _SHARP
+    smooth = sharp and state.search.smooth_regimes > 0
     for outlier in found[: SMOOTH_OUTLIERS if is_final else 1]:
         owner = int(owners_of(blind)[outlier.row])
         tracer = _tracer(blind, outlier, owner, rng)
-        cause = yield from tracer.trace(state.history.points[outlier.row], smooth=owner == 0)
+        cause = yield from tracer.trace(state.history.points[outlier.row], smooth and owner == 0)
         state = with_explained(state, [outlier.row], tracer.batches)
-        if cause and (changed := (yield from _with_cause(state, cause, owner, rng))):
+        changed = cause and (yield from _with_cause(state, cause, owner, rng))
+        if changed and not isinstance(cause, Failure):
             return replace(changed, plan=None)
-        state = state.searched(smooth_outliers=state.search.smooth_outliers + 1)
+        search = state.search
+        state = (changed or state).searched(
+            smooth_outliers=search.smooth_outliers + 1, smooth_rises=search.smooth_rises + outlier.is_rise
+        )
+        if changed:
+            return replace(state, plan=None)
     return with_explained(state, rows, []) if is_final else state
 
 
@@ -52,7 +62,7 @@ def is_surprised(state: State) -> bool:
     """Whether the newest checks hold such an outlier. Near an uncertain boundary that is expected."""
     assert state.estimation is not None
     batches, uncertain = state.estimation.estimator.batches, any(each.traced for each in state.regimes)
-    if not (batches and state.checks) or uncertain:
+    if not (batches and state.checks) or uncertain or state.estimation.estimator.count > _CHECKS:
         return False
     return _may_hurry(state) and has_glaring_outlier(state, batches[-1])
 
@@ -111,6 +121,5 @@ def _with_cause(state: State, cause: Cause, owner: int, rng: Rng) -> Calls[State
     if not isinstance(cause, Failure):
         return (yield from with_regime(state, cause, owner, rng))
     if is_usual(cause.point[None], state.index + 1)[0] and is_missed(state, cause.point[None])[0]:
-        points = (*state.search.mode_points, cause.point)
-        return state.searched(mode_points=points, smooth_outliers=state.search.smooth_outliers + 1)
+        return state.searched(mode_points=(*state.search.mode_points, cause.point))
     return None

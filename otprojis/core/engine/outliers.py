@@ -14,17 +14,17 @@ from .state import State
 _OUTLYING, GLARING = 4.0, 7.0  # robust deviations: for an outlier, and for one that cannot wait
 SMOOTH_OUTLIERS = 3  # in a row, after which the smaller ones are taken for the surrogate's own error too
 _DISTINCT = 0.25  # of the outputs, at least, for a surrogate to have residuals worth reading
-_TOWARD_FAILURE = 2.0  # such a residual counts this much more in the order of the outliers
 
 
 @dataclass(frozen=True, eq=False)
 class Outlier:
     row: int
     column: int  # the output that it stands out in
+    is_rise: bool  # whether it is nearer to failure than predicted
 
 
 def outliers(state: State, score: float = _OUTLYING) -> list[Outlier]:
-    """The evaluations that are unexplained and stand out among those of their kind, the largest first."""
+    """The evaluations that are unexplained and stand out among their kind: the rises first, by size."""
     if state.classifier is None or _is_stepped(state):
         return []
     sizes = np.abs(misses := residuals_of(state)) / _thresholds(state, misses, score)
@@ -34,8 +34,9 @@ def outliers(state: State, score: float = _OUTLYING) -> list[Outlier]:
         sizes[rows[inside != (regime.gate.probabilities(state.history.points[rows]) > 0.5)]] = 0
     rows = np.flatnonzero(sizes.max(axis=1) > 1)
     columns = sizes[rows].argmax(axis=1)
-    urgency = sizes[rows, columns] * np.where(misses[rows, columns] > 0, _TOWARD_FAILURE, 1)
-    return [Outlier(int(rows[each]), int(columns[each])) for each in np.argsort(-urgency, kind="stable")]
+    rises = misses[rows, columns] > 0
+    order = np.lexsort((-sizes[rows, columns], ~rises))
+    return [Outlier(int(rows[each]), int(columns[each]), bool(rises[each])) for each in order]
 
 
 def has_glaring_outlier(state: State, batch: Batch) -> bool:
@@ -83,5 +84,6 @@ def _thresholds(state: State, misses: Array, score: float) -> Array:
     for kind, rows in enumerate(state.search.screened, 2):
         kinds[rows] = kind
     # Outliers that proved smooth show that the surrogate's errors have a heavy tail.
-    heaviness = max(state.search.smooth_outliers / SMOOTH_OUTLIERS, 1)
+    smooth = np.where(misses > 0, state.search.smooth_rises, state.search.smooth_outliers)
+    heaviness = np.maximum(smooth / SMOOTH_OUTLIERS, 1)
     return heaviness * np.maximum(score * robust_scales(misses, kinds), TOLERANCE)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..acquisition.acquisition import FOR_CHECKS, Acquisition
+from ..acquisition.probes import is_usual
 from ..arrays import Rng
 from ..classifier import Classifier
 from ..estimation.checks import CheckSampler, Option, log_terms_at
@@ -32,8 +33,12 @@ _LEVELS_COST = 1500  # about the calls that Markov chains take to reach a rare e
 
 def replan(state: State, rng: Rng) -> State:
     """With a plan for the present surrogate; or with none, if levels must come first."""
-    if state.search.mode_points and not state.reached and lead_nowhere(state) and not may_lead(state):
-        state = replace(state, levels=replace(state.levels, margins=(*state.levels.margins, 0.0)))
+    if not state.reached and lead_nowhere(state) and not may_lead(state):
+        # Failures that were met in another way stand in for the last level.
+        failures = known_failures(state, rng)
+        if points := state.search.mode_points or tuple(failures[is_usual(failures, state.index)][:4]):
+            levels = replace(state.levels, margins=(*state.levels.margins, 0.0))
+            state = replace(state, levels=levels).searched(mode_points=points)
     if not (state.reached or may_lead(state)):
         return replace(state, plan=None)
     state = replace(state, plan=_cheapest(state, rng))

@@ -1,6 +1,6 @@
 """The default policy: the next step, and why."""
 
-from . import estimating, explanation, exploration, levels, refinement, sampling, screening
+from . import estimating, explanation, exploration, levels, refinement, regimes, sampling, screening
 from .run import Decision
 from .state import State
 
@@ -14,6 +14,8 @@ def next_step(state: State) -> Decision:
         return sampling.sample_inputs, "too little is known of the ordinary inputs"
     if estimating.is_common(state):
         return estimating.begin_monte_carlo, "the event is common"
+    if regimes.are_harmful(state):
+        return regimes.merge_smooth, "one surrogate may do better than several"
     if explanation.must_explain(state):
         return explanation.explain, "an output is very far from its prediction"
     if state.plan is None:

@@ -11,6 +11,7 @@ from ..batch import Batch, Calls, Draw, join
 from ..box import Box
 from ..regimes.fitting import Regime
 from ..regimes.gates import HalfSpace
+from ..regimes.piecewise import usual_of
 from ..regimes.residuals import TOLERANCE
 from ..regimes.tracing import Boxed, Oblique
 from ..surrogates.selection import Selection
@@ -21,6 +22,7 @@ _DRAWS = 6  # ordinary ones in a new regime
 _SURE = 3  # points that are surely inside: the traced one, and two beside it
 _JITTER = 0.01  # of the way from the traced point to a draw
 _DEPTH = 0.3  # of the draws behind an oblique boundary
+_TRIES, _COSTLY = 4, 1500  # plans with a smooth regime, after which so many calls are too many
 _SAME_NORMAL = 0.8  # the cosine from which an oblique boundary is a known one
 
 
@@ -44,9 +46,23 @@ def with_regime(state: State, cause: Boxed | Oblique, owner: int, rng: Rng) -> C
         return None
     if isinstance(gate, Box):
         state = yield from _unmasked(state, gate, rng)
+    state = state.searched(smooth_regimes=state.search.smooth_regimes - regime.is_smooth)
     regimes = [*state.regimes, replace(regime, found=found)]
     regimes.sort(key=lambda each: -each.gate.box(state.dimension).log_mass)  # so that the rarer one holds
     return replace(state, regimes=tuple(regimes), levels=replace(state.levels, required=False, fallback=None))
+
+
+def are_harmful(state: State) -> bool:
+    """Whether smooth regimes have had their chance to make the plan cheap, and have not."""
+    costly = len(state.forecasts) > _TRIES and state.cost.calls() > _COSTLY
+    return any(each.is_smooth for each in state.regimes) and (costly or state.levels.required)
+
+
+def merge_smooth(state: State, rng: Rng) -> State:
+    """Leave them to the usual surrogate, and make no more."""
+    kept = tuple(each for each in state.regimes if not each.is_smooth)
+    selection = Selection(state.selection.fitters, best=usual_of(state.selection.best), gradients=None)
+    return replace(state, regimes=kept, selection=selection, plan=None).searched(smooth_regimes=0)
 
 
 def with_explained(state: State, rows: list[int], batches: list[Batch]) -> State:
@@ -67,7 +83,7 @@ def _boxed(state: State, cause: Boxed, owner: int) -> Regime | None:
     if known or (box.highs <= box.lows).any():
         return None
     rare = np.exp(box.box(state.dimension).log_mass) < hidden_probability(state.estimate)
-    return None if rare else Regime(box, Selection(state.selection.fitters))
+    return None if rare else Regime(box, Selection(state.selection.fitters), cause.is_smooth)
 
 
 def _oblique(state: State, cause: Oblique) -> Regime | None:

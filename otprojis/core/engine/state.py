@@ -85,7 +85,9 @@ class Search:
     screened_index: float | None = None  # the reliability index for which they were chosen
     is_cut_short: bool = False  # whether the budget left some out
     explained: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # outliers traced to a cause
+    smooth_regimes: int = 2  # that may still be made: with more, the rise is the model's ordinary behaviour
     smooth_outliers: int = 0  # those that were only errors of the surrogate
+    smooth_rises: int = 0  # of those, the ones toward failure
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,6 +30,7 @@ _FREEDOM = 4  # of the Student law of the residuals
 class Regime:
     gate: Gate
     selection: Selection  # of a surrogate of its own
+    is_smooth: bool = False  # then one surrogate could serve on both sides
     found: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # rows that are surely inside
     # For an oblique boundary: points that were placed on either side as it was traced; rows labelled since.
     traced: tuple[Array, Mask] | None = None

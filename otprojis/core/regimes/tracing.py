@@ -45,6 +45,7 @@ class Boxed:
 
     point: Array  # inside
     box: Box
+    is_smooth: bool = False  # a rise with no jump and no peak, which one surrogate might learn too
 
 
 @dataclass(frozen=True, eq=False)
@@ -292,7 +293,9 @@ class Tracer:
             others[:, column] = low if value > 0 else high
             if (yield from self._evaluate(others, True))[1].max() > TOLERANCE:
                 return None
-        return Boxed(points[own], Box.along(column, low - _SHIFT, high + _SHIFT, len(start)))
+        return Boxed(
+            points[own], Box.along(column, low - _SHIFT, high + _SHIFT, len(start)), np.isinf(high - low)
+        )
 
 
 def _middle(values: Array) -> float:

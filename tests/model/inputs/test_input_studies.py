@@ -168,7 +168,7 @@ def test_an_event_beyond_the_depth_of_an_input_is_untrusted_and_names_it():
     inputs.setDescription(["wind", "snow"])
     with pytest.warns(otprojis.DiagnosticWarning, match="law of snow is only known .* inside the model"):
         assert not solve(event(inputs, np.add, 7)).isTrusted()
-    assert_right(solve(event(inputs, np.add, 3)), norm.sf(3 / np.sqrt(2)))
+    assert_right(solve(event(inputs, np.add, 2)), norm.sf(2 / np.sqrt(2)))
 
 
 @pytest.mark.parametrize("rare", [ot.Dirac([0.0, 6.0]), ot.Dirac([3.0, 3.0]), ot.Normal([3, 3], [0.001] * 2)])

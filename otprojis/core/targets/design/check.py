@@ -45,7 +45,8 @@ class CappedProbability(Probability):
         if not state.levels.margins or state.reached or state.estimation or is_unresolved(state):
             return None
         bound = _NEGLIGIBLE * self.cap
-        return 10 * bound if state.history.log_probability(state.levels.margins[-1]) < np.log(bound) else None
+        rare = state.history.log_probability(state.levels.margins[-1]) < np.log(bound)
+        return 10 * bound if rare or state.levels.is_bounded else None
 
 
 @dataclass(frozen=True, eq=False)
