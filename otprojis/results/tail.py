@@ -90,7 +90,7 @@ def _warn_if_doubtful(record: Record, step: int) -> None:
     if unresolved > LARGEST_ERROR * tail.probabilities[step]:
         warnings.warn(
             f"The probability beyond this threshold may be far above {tail.probabilities[step]:.2g}: the run "
-            f"did not seek ways of failing rarer than about {unresolved:.1g}, which cannot matter to its own "
+            f"did not seek failure modes rarer than about {unresolved:.1g}, which cannot matter to its own "
             "event. To rely on this value, run with that threshold.",
             DiagnosticWarning,
             stacklevel=4,

@@ -90,12 +90,13 @@ def test_an_initial_sample_that_lacks_the_regime_does_not_hide_it():
 
 
 def test_an_outlier_that_is_not_traced_withholds_trust_and_names_its_input():
-    model = Model(lambda u: u[:, 0] - 3 - 2 * (np.abs(u[:, 1]) > 3), 30)
-    inputs = ot.JointDistribution([NORMAL] * 30)
-    inputs.setDescription([f"part {i}" for i in range(30)])
+    """Too few calls are left after the first probes, some of which meet the jump."""
+    model = Model(lambda u: u[:, 0] - 3 - 2 * (u[:, 1] > 3), 10)
+    inputs = ot.JointDistribution([NORMAL] * 10)
+    inputs.setDescription(["load", "valve", *"abcdefgh"])
     event = ot.ThresholdEvent(model.output(inputs), ot.Greater(), 0.0)
-    with pytest.warns(otprojis.DiagnosticWarning, match="far from the surrogate's.*inputs are part"):
-        assert not solve(event, MaximumCoefficientOfVariation=0, MaximumCallsNumber=110).isTrusted()
+    with pytest.warns(otprojis.DiagnosticWarning, match="far from the surrogate's.*inputs are .*valve"):
+        assert not solve(event, MaximumCoefficientOfVariation=0, MaximumCallsNumber=40).isTrusted()
 
 
 def test_the_least_useful_budget_suffices():

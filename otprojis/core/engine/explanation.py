@@ -11,7 +11,7 @@ from ..batch import Batch, Calls
 from ..regimes.gates import HalfSpace
 from ..regimes.piecewise import Piecewise
 from ..regimes.residuals import compressed
-from ..regimes.tracing import Cause, Failure, Tracer
+from ..regimes.tracing import Boxed, Cause, Failure, Tracer
 from .fitting import refit
 from .outliers import GLARING, SMOOTH_OUTLIERS, Outlier, has_glaring_outlier, outliers, owners_of, references
 from .regimes import with_explained, with_regime
@@ -19,7 +19,7 @@ from .state import State
 from .suspects import is_missed
 
 _MOST_REGIMES = 16
-_SHARP = 0.05  # the noise of a surrogate against which a smooth rise is a regime, and not its own error
+_SHARP = 0.02  # the noise of a surrogate against which a smooth rise is a regime, and not its own error
 _CHECKS = 300  # from which an estimate's own spread covers what its checks meet
 _CALLS = 30  # that must be left, to trace an outlier
 _CALLS_PER_ALARM = 100  # spent for each outlier that was traced at once, and proved to be no regime
@@ -31,11 +31,12 @@ def explain(state: State, rng: Rng) -> Calls[State]:
     rows = [outlier.row for outlier in found]
     blind = _without(state, rows, rng)
     sharp = blind.classifier is not None and blind.classifier.noise < _SHARP
-    smooth = sharp and state.search.smooth_regimes > 0
     for outlier in found[: SMOOTH_OUTLIERS if is_final else 1]:
         owner = int(owners_of(blind)[outlier.row])
         tracer = _tracer(blind, outlier, owner, rng)
-        cause = yield from tracer.trace(state.history.points[outlier.row], smooth and owner == 0)
+        cause = yield from tracer.trace(state.history.points[outlier.row], smooth=owner == 0)
+        if isinstance(cause, Boxed) and cause.is_smooth and not (sharp and state.search.smooth_regimes):
+            cause = None
         state = with_explained(state, [outlier.row], tracer.batches)
         changed = cause and (yield from _with_cause(state, cause, owner, rng))
         if changed and not isinstance(cause, Failure):

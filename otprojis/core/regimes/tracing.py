@@ -31,6 +31,7 @@ _HARMLESS = 0.75  # of the gap to failure, that such an interval may leave
 _SHIFT = 0.6  # of the ends of such an interval, that the other inputs may cause
 _SHARE = 0.7  # of a smooth residual, that some inputs must give alone to be its cause
 _LARGE = 1.0  # a smooth residual, from which a cause of several inputs is followed to a failure
+_STEEP = 3.0  # a fall, from which it may be the far side of a peak
 _LENGTHS = np.array([[0.0], [0.7], [1.4], [2.1], [3.0]])  # of the other inputs, against the reference
 
 _SUDDEN = 4.0  # times the usual change between neighbours, that a jump has in the output's own unit
@@ -91,13 +92,13 @@ class Tracer:
         readings = yield from self._evaluate(ends := np.array([start, point]))
         if (pair := (yield from self._jump(ends, readings))) is not None:
             return (yield from self._by_jump(pair))
-        if (rise := np.diff(readings[1])[0]) < (TOLERANCE if smooth else _LARGE):
+        rise = np.diff(readings[1])[0]
+        if not (rise > _LARGE or (smooth and (rise > TOLERANCE or rise < -_STEEP))):
             return None
-        least = readings[1, 0] + _SHARE * rise
 
         def shows(kept: list[int]) -> Calls[bool]:
             moved = np.where(np.isin(np.arange(self._dimension), kept), point, start)
-            return (yield from self._evaluate(moved[None]))[1, 0] >= least
+            return ((yield from self._evaluate(moved[None]))[1, 0] - readings[1, 0]) / rise >= _SHARE
 
         columns = yield from minimal(
             np.flatnonzero(start != point).tolist(), shows, FEW if rise > _LARGE else 1
@@ -281,6 +282,8 @@ class Tracer:
         points[:, column] = grid = np.sort([*np.linspace(0, np.copysign(_REACH, value), _SCAN - 1), value])
         _, residuals, margins = yield from self._evaluate(points, True)
         rises, own = residuals - residuals[np.abs(grid).argmin()], np.searchsorted(grid, value)
+        if rises[own] < 0:
+            value = grid[own := rises.argmax()]
         flat = grid[rises < max(TOLERANCE / 3, rises[own] / 10)]
         low, high = flat[flat < value].max(initial=-np.inf), flat[flat > value].min(initial=np.inf)
         ordinary = normal_mass(low, high) > _COMMON or low < start[column] < high
