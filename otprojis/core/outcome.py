@@ -8,7 +8,7 @@ from .arrays import Array, Mask
 from .laws.law import Law
 from .weighted import Weighted
 
-_UNRESOLVED_SHARE = 0.01  # of the estimate: a run does not seek a way of failing that is rarer
+_UNRESOLVED_SHARE = 0.01  # of the estimate: a run does not seek a failure mode that is rarer
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,5 +78,5 @@ class Outcome:
 
     @property
     def unresolved(self) -> float:
-        """The probability of a way of failing that may be unseen: an error floor for any rarer event."""
+        """The probability of a failure mode that may be unseen: an error floor for any rarer event."""
         return 0.0 if self.method == "Monte Carlo" else _UNRESOLVED_SHARE * self.estimate

@@ -138,7 +138,7 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         UserWarning
             If the value is interpolated across thresholds that the run jumped over.
         DiagnosticWarning
-            If the probability is so far below the event's that an unseen way of failing could dominate it.
+            If the probability is so far below the event's that an unseen failure mode could dominate it.
         """
         return tail.probability_at(self._record, threshold)
 
@@ -155,7 +155,7 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
         UserWarning
             If the value is interpolated across thresholds that the run jumped over.
         DiagnosticWarning
-            If the probability is so far below the event's that an unseen way of failing could dominate it.
+            If the probability is so far below the event's that an unseen failure mode could dominate it.
         """
         return tail.threshold_at(self._record, probability)
 

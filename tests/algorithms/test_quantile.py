@@ -131,7 +131,7 @@ def test_the_errors_are_those_of_the_estimates():
     for seed in range(20):
         result = quantile_of(warped(rippled, 21), probability, True, seed, MaximumCoefficientOfVariation=0.1)
         misses = result.getQuantileEstimate() - quantile, result.getSuperquantileEstimate() - superquantile
-        # The allowance for unseen ways of failing is no part of the scatter.
+        # The allowance for unseen failure modes is no part of the scatter.
         share = result.getProbabilityResult().getProbabilityEstimate() / probability
         allowance = 0.1 * share * (result.getSuperquantileEstimate() - result.getQuantileEstimate())
         scatter = np.sqrt(result.getSuperquantileStandardDeviation() ** 2 - allowance**2)

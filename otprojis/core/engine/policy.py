@@ -14,7 +14,7 @@ def next_step(state: State) -> Decision:
         return sampling.sample_inputs, "too little is known of the ordinary inputs"
     if estimating.is_common(state):
         return estimating.begin_monte_carlo, "the event is common"
-    if regimes.are_harmful(state):
+    if regimes.should_merge(state):
         return regimes.merge_smooth, "one surrogate may do better than several"
     if explanation.must_explain(state):
         return explanation.explain, "an output is very far from its prediction"

@@ -52,7 +52,7 @@ def with_regime(state: State, cause: Boxed | Oblique, owner: int, rng: Rng) -> C
     return replace(state, regimes=tuple(regimes), levels=replace(state.levels, required=False, fallback=None))
 
 
-def are_harmful(state: State) -> bool:
+def should_merge(state: State) -> bool:
     """Whether smooth regimes have had their chance to make the plan cheap, and have not."""
     costly = len(state.forecasts) > _TRIES and state.cost.calls() > _COSTLY
     return any(each.is_smooth for each in state.regimes) and (costly or state.levels.required)

@@ -125,6 +125,7 @@ class State:
 
     @property
     def evaluations(self) -> int:
+        """A count that grows with each point that a plan could use."""
         return len(self.history) + (0 if self.levels.audit is None else 1 + len(self.levels.audit))
 
     @property

@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 
 def minimal(members: list[T], holds: Callable[[list[T]], Calls[bool]], most: int = FEW) -> Calls[list[T]]:
-    """A smallest part of the members that still `holds`; none if it has more than `most`.
+    """A part of the members that still `holds`, and has none to spare. Empty if that takes over `most`.
 
     By delta debugging (Zeller and Hildebrandt, 2002).
     """

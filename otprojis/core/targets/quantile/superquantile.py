@@ -16,7 +16,7 @@ from ...outcome import QuantileEstimate
 HEAVY_SHAPE, MEANLESS_SHAPE = 0.6, 0.9
 _RATES = np.geomspace(1e-2, 1e4, 80)  # shape over scale, in median excesses
 _UNCHECKED_SHARE = 0.5  # of what the surrogate predicts beyond every real value, that may be wrong
-_UNRESOLVED_EXCESS = 10  # in mean excesses, that of a way of failing that the run has not seen
+_UNRESOLVED_EXCESS = 10  # in mean excesses, that of a failure mode that the run has not seen
 _LEAST_POINTS = 10  # beyond the quantile, to show a shape
 
 
