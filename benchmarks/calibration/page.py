@@ -131,8 +131,8 @@ def page(entries: Sequence[Entry], command: str) -> list[str]:
                 have as many, and are made to fool a smooth surrogate. Those with **parts** have 6 to 200
                 inputs, and their model returns every part. Their probabilities (`P`) go from 1e-2 to 1e-8.
                 **Geometric** problems have 1 to 300 inputs, and go from 1e-1 to 1e-12.""",
-                """**Mechanisms** are models that are smooth but for a state, a jump or a second way of
-                failing. They have 2 to 60 inputs, or up to 50 flags beside 100 continuous inputs, and go from
+                """**Mechanisms** are models that are smooth but for a state, a jump or a second failure
+                mode. They have 2 to 60 inputs, or up to 50 flags beside 100 continuous inputs, and go from
                 1e-2 to 1e-7. `share` is the part of `P` that the mechanism adds, up to 99%. If negative, it
                 is the part that the mechanism removes from the smooth model's probability.""",
                 """Of `d` inputs, the output depends on `rank` coordinates: the inputs themselves
