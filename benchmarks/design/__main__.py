@@ -3,6 +3,7 @@
 python -m benchmarks.design column bar random peers
 """
 
+import importlib
 from functools import partial
 
 import numpy as np
@@ -70,4 +71,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # Workers find functions by the name of their module, and cannot import "__main__".
+    importlib.import_module(f"{__package__}.__main__").main()

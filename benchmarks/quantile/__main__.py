@@ -6,6 +6,7 @@ The problems are those of the calibration that have one output. The quantile ask
 problem's probability, so its threshold is the answer. Every other problem is negated, for the lower tail.
 """
 
+import importlib
 import warnings
 from dataclasses import dataclass
 from itertools import count, islice
@@ -115,4 +116,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # Workers find functions by the name of their module, and cannot import "__main__".
+    importlib.import_module(f"{__package__}.__main__").main()

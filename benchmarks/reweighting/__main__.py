@@ -6,6 +6,7 @@ Each problem is run once, saved, loaded, and reweighted to several laws. With `-
 stay there and serve again.
 """
 
+import importlib
 import tempfile
 import warnings
 from collections.abc import Iterable
@@ -98,4 +99,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    # Workers find functions by the name of their module, and cannot import "__main__".
+    importlib.import_module(f"{__package__}.__main__").main()
