@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.acquisition.probes import is_usual
 from ..core.batch import Batch, join
-from ..core.engine import estimating
+from ..core.engine import estimating, exploration
 from ..core.engine.state import Forecast, Levels, Plan, State
 from ..core.engine.suspects import is_missed
 from ..core.estimation.cost import Cost
@@ -76,7 +76,7 @@ def _trained(state: State, batches: Iterable[Batch]) -> State:
         if batch.draw.law is not None and not isinstance(batch.draw, format_1.Screened):
             state = state.extended(batch)
         elif batch.draw.stage == "design":
-            state = format_2.with_probes(state, batch)
+            state = exploration.with_probed(state, batch, batch.draw.points)
         elif size < min(
             _TRAINING_POINTS, _TRAINING_VALUES / (state.dimension + state.history.parts.shape[1])
         ):

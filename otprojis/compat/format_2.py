@@ -25,18 +25,6 @@ _DISAGREEMENT = 4  # errors of the recorded estimate, by which an accurate surro
 _DRIFT = 0.3  # of the log probability, within which new checks may join the recorded ones
 
 
-def with_probes(state: State, batch: Batch) -> State:
-    """Recorded probes count in the search for other failure modes."""
-    grown, search = state.extended(batch.informative()), state.search
-    search = replace(
-        search,
-        probes=np.append(search.probes, np.arange(len(state.history), len(grown.history))),
-        points=(*search.points, *batch.draw.points),
-        crashes=(*search.crashes, *batch.draw.points[batch.crashed]),
-    )
-    return replace(grown, search=search)
-
-
 def read(state: State, batch: Batch) -> Batch:
     """With margins from the threshold that the state aims at."""
     return state.target._read(batch) if isinstance(state.target, Quantile) else batch

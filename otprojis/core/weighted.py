@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from .arrays import Array, Indices, Mask
+from .weights import log_sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,3 +63,8 @@ def total_and_variance(group_sums: Array, points: Weighted) -> tuple[Array, Arra
     total = group_sums.sum(axis=0)
     variance = points.inflation * (group_sums**2).sum(axis=0) - total**2 / points.group_count
     return total, np.maximum(variance, 0)
+
+
+def scaled(points: Weighted, total: float) -> Weighted:
+    """With weights that sum to `total`."""
+    return replace(points, log_weights=points.log_weights + np.log(total) - log_sum(points.log_weights))

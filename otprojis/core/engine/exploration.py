@@ -9,7 +9,7 @@ from scipy import special
 from ..acquisition.probes import descend, further_probes, is_usual, log_misses
 from ..acquisition.screening import with_even_states
 from ..arrays import Array, Rng
-from ..batch import Calls, Draw
+from ..batch import Batch, Calls, Draw
 from ..chains import FIRST_STEP, walk
 from ..weights import resample
 from .state import State
@@ -48,14 +48,16 @@ def probe(state: State, rng: Rng) -> Calls[State]:
 
 def with_probes(state: State, points: Array, rng: Rng) -> Calls[State]:
     moved = with_even_states(points, state.problem.discrete, special.ndtr(-max(state.index, 3.0)), rng)
-    batch, search = (yield Draw("design", moved)), state.search
-    history = state.history.extend(batch.informative())
-    probes = np.append(search.probes, np.arange(len(state.history), len(history)))
-    crashes = (*search.crashes, *batch.draw.points[batch.crashed])
-    return replace(
-        state,
-        history=history,
-        search=replace(search, probes=probes, points=(*search.points, *points), crashes=crashes),
+    return with_probed(state, (yield Draw("design", moved)), points)
+
+
+def with_probed(state: State, batch: Batch, points: Array) -> State:
+    """With evaluated probes. `points` are theirs, before their discrete inputs were given states."""
+    grown, search = state.extended(batch.informative()), state.search
+    return grown.searched(
+        probes=np.append(search.probes, np.arange(len(state.history), len(grown.history))),
+        points=(*search.points, *points),
+        crashes=(*search.crashes, *batch.draw.points[batch.crashed]),
     )
 
 

@@ -27,7 +27,7 @@ def outliers(state: State, score: float = _OUTLYING) -> list[Outlier]:
     """The evaluations that are unexplained and stand out among their kind: the rises first, by size."""
     if state.classifier is None or _is_stepped(state):
         return []
-    sizes = np.abs(misses := residuals_of(state)) / _thresholds(state, misses, score)
+    sizes = np.abs(misses := state.residuals) / _thresholds(state, misses, score)
     sizes[state.search.explained] = 0
     for regime in state.regimes:  # a point on the wrong side of an uncertain boundary only moves it
         rows, inside = regime.labelled
@@ -48,11 +48,6 @@ def has_glaring_outlier(state: State, batch: Batch) -> bool:
     return bool((np.abs(misses) > np.maximum(GLARING * scales, 2 * TOLERANCE)).any())
 
 
-def residuals_of(state: State) -> Array:
-    assert state.classifier is not None
-    return state.classifier.residuals(state.history.points, state.history.margins, state.history.parts)
-
-
 def references(state: State, allowed: Mask) -> Indices:
     """Likely points near the limit state that the surrogate predicts well, the best first."""
     assert state.classifier is not None
@@ -61,7 +56,7 @@ def references(state: State, allowed: Mask) -> Indices:
     remote = np.maximum(remoteness(history.points, state.index) + 1, 0)
     given = np.arange(len(history)) < history.given
     last = 1e3 * given + 1e4 * np.isinf(history.margins) + 1e6 * ~allowed
-    scores = distances + 3 * remote + 10 * np.abs(residuals_of(state)).max(axis=1) + last
+    scores = distances + 3 * remote + 10 * np.abs(state.residuals).max(axis=1) + last
     order = np.argsort(scores)[:10]
     return order[scores[order] < scores[order[0]] + 2]
 

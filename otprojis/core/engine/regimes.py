@@ -15,7 +15,6 @@ from ..regimes.piecewise import usual_of
 from ..regimes.residuals import TOLERANCE
 from ..regimes.tracing import Boxed, Oblique
 from ..surrogates.selection import Selection
-from .outliers import residuals_of
 from .state import State
 
 _DRAWS = 6  # ordinary ones in a new regime
@@ -89,7 +88,7 @@ def _boxed(state: State, cause: Boxed, owner: int) -> Regime | None:
 def _oblique(state: State, cause: Oblique) -> Regime | None:
     """Draws that the surrogate predicts well are outside."""
     history = state.history
-    rows = np.flatnonzero(history.independent & (np.abs(residuals_of(state)).max(axis=1) < TOLERANCE / 2))
+    rows = np.flatnonzero(history.independent & (np.abs(state.residuals).max(axis=1) < TOLERANCE / 2))
     outside = np.zeros(len(rows), dtype=bool)
     points = np.vstack([cause.points, history.points[rows]])
     gate = HalfSpace.fit(points, np.append(cause.inside, outside), cause.inputs)

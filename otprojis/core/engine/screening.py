@@ -7,7 +7,7 @@ from ..arrays import Rng
 from ..batch import Calls, Draw
 from ..laws.reduction import remoteness
 from ..regimes.residuals import TOLERANCE, robust_scales
-from .outliers import owners_of, references, residuals_of
+from .outliers import owners_of, references
 from .state import State
 
 _SHARE, _LEAST_GROUPS = 0.04, 6  # of the calls of the whole run, for groups of inputs
@@ -43,7 +43,7 @@ def warnings(state: State) -> tuple[str, ...]:
 
 def _groups(state: State) -> int:
     """Of inputs that move together. Each is small enough for the surrogate to predict, if calls allow."""
-    misses = residuals_of(state)[remoteness(state.history.points, state.index) > 0]
+    misses = state.residuals[remoteness(state.history.points, state.index) > 0]
     error = robust_scales(misses, np.zeros(len(misses), dtype=int)).max(initial=0.0)
     most = max(_LEAST_GROUPS, _SHARE * (state.spent + state.cost.calls(state.planned_error)))
     return int(np.clip(3 * (3 * error / TOLERANCE) ** 1.5, 1, most))

@@ -164,6 +164,12 @@ class State:
         return np.reshape(self.search.mode_points, (-1, self.dimension))
 
     @cached_property
+    def residuals(self) -> Array:
+        """Of the history, by the classifier. Shape (n, q)."""
+        assert self.classifier is not None
+        return self.classifier.residuals(self.history.points, self.history.margins, self.history.parts)
+
+    @cached_property
     def log_terms(self) -> Array:
         """The part of each point of the history in the integral."""
         return self.history.log_weights + self.target.log_integrand(self.history.margins)

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..arrays import Array, Indices
 from ..batch import Batch
-from ..weighted import Weighted, select
-from ..weights import log_sum
+from ..weighted import Weighted, scaled, select
 from .cost import RULE_OF_THREE, Cost
 from .integrals import Integrator, Terms, covariance
 from .sampler import Trials
@@ -190,11 +189,7 @@ class Estimator:
 
     def _scaled(self, points: Weighted) -> Weighted:
         """With weights that sum to the estimate."""
-        if self.estimate == 0:
-            return points
-        return replace(
-            points, log_weights=points.log_weights + np.log(self.estimate) - log_sum(points.log_weights)
-        )
+        return scaled(points, self.estimate) if self.estimate else points
 
 
 def _nothing(width: int) -> Weighted:

@@ -10,8 +10,7 @@ from ..batch import Batch, Calls, join, relay
 from ..engine.run import Decision, through
 from ..engine.state import State
 from ..outcome import Outcome
-from ..weighted import Weighted
-from ..weights import log_sum
+from ..weighted import scaled
 from .probability import Probability
 
 _NEARLY_SURE = 0.9  # from which an error relative to the probability says little
@@ -54,8 +53,8 @@ class Complement(Probability):
             estimate=estimate,
             variance=own.variance,
             convergence=np.vstack([first.convergence, rows]),
-            failures=_scaled(first.failures, estimate),
-            parts=first.parts and _scaled(first.parts, estimate),
+            failures=scaled(first.failures, estimate),
+            parts=first.parts and scaled(first.parts, estimate),
         )
 
 
@@ -82,7 +81,3 @@ def _negated(batch: Batch) -> Batch:
     """A margin of 0 fails, so its opposite must not."""
     parts = None if batch.parts is None else np.where(batch.parts == 0, -1e-300, -batch.parts)
     return replace(batch, margins=np.where(batch.margins == 0, -1e-300, -batch.margins), parts=parts)
-
-
-def _scaled(points: Weighted, total: float) -> Weighted:
-    return replace(points, log_weights=points.log_weights + np.log(total) - log_sum(points.log_weights))

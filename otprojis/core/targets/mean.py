@@ -98,8 +98,7 @@ class Mean(Probability):
         state = replace(state, target=target)
         if not found:
             return state
-        search = replace(state.search, mode_points=(*state.search.mode_points, *found.values()))
-        state = replace(state, search=search, plan=None)
+        state = replace(state, plan=None).searched(mode_points=(*state.search.mode_points, *found.values()))
         return (yield from draw(state, auxiliary_law(state, None, rng), _MODE_DRAWS, rng))
 
     def _raising(self, state: State, reference: Array, rng: Rng) -> Calls[list[tuple[int, float]]]:
