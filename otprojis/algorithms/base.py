@@ -44,6 +44,13 @@ class Algorithm(Configurable, SampleAccessors):
         """Whether the run gets the model's gradient: None for only if it is analytic."""
         return False
 
+    def _in_words(self) -> dict[str, str]:
+        """What a report says of the algorithm."""
+        words = {"algorithm": self.getClassName(), **self._settings.in_words()}
+        if factory := vars(self).get("_factory"):
+            words["factory"] = repr(factory)
+        return words if self._initial_sample is None else words | {"initial sample": "given"}
+
     def run(self) -> None:
         """Adapt the auxiliary law, then estimate.
 
@@ -61,6 +68,7 @@ class Algorithm(Configurable, SampleAccessors):
         """
         self._result = self._kept_samples = None
         self._result = self._execute()
+        self._result.setName(self.getName())
         warn_if_untrusted(self._result.getWarnings(), stacklevel=2)
 
     def getResult(self) -> Any:
@@ -158,6 +166,7 @@ class _Study:
             on_progress=lambda: self._bar.update(self._stage, model.calls, self._error),
             initial=algorithm._given(algorithm._initial_sample),
             keep_sample=settings.keep_sample,
+            seed=settings.run_seed(),
         )
         with self._bar, model:
             problem = model.problem(self._rule, settings.step_size, settings.quantile_level)
@@ -186,6 +195,8 @@ class _Study:
             block_size=self._rule.block_size,
             failed_run_policy=settings.failed_run_policy,
             crash_rate=model.crash_rate,
+            seed=model.seed,
+            settings=algorithm._in_words(),
         )
 
     def _report(self, run: Run[State], calls: int) -> None:

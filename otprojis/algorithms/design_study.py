@@ -62,7 +62,7 @@ class DesignStudy:
     ) -> None:
         self._family, self._targets, self._cost, self._settings = family, targets, cost, settings
         self._rule, self._cost_at = settings.stopping_rule(), partial(cost_at, cost, family.bounds)
-        self._seed = int(ot.RandomGenerator.IntegerGenerate(1, 2**31)[0])
+        self._seed = settings.run_seed()
         self._limits = Limits(settings.max_calls, settings.max_seconds, settings.stop_callback)
         self._bar, self._stage = ProgressBar(settings.show_progress), "searching"
         self._sweeps: list[Evaluator] = []
@@ -199,4 +199,7 @@ class DesignStudy:
         )
         gradients, crashes, rounds = map(int, counts)
         policy = self._settings.failed_run_policy
-        return RunSummary(calls, gradients, crashes, rounds, seconds, self._rule.block_size, policy)
+        summary = RunSummary(calls, gradients, crashes, rounds, seconds, self._rule.block_size, policy)
+        return replace(
+            summary, seed=self._seed, settings={"algorithm": "ProjectedDesign", **self._settings.in_words()}
+        )

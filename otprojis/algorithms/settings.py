@@ -8,15 +8,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import openturns as ot
+
 from ..core.estimation.stopping import StoppingRule
 from ..model.evaluator import FAILED_RUN_POLICIES, check_executor
 from ..model.limit_state import LimitState
+from ..results.run import UNNAMED, checked_name
 
 _BLOCK_SIZE = 50
 _MAX_CALLS = 10_000_000  # enough for a 1% target even by subset simulation
 _MAX_DIMENSION = 20_000  # the adaptation can then keep 6,000 points
 _BATCH_COORDINATES = 50_000_000  # 400 MB, of which an evaluation holds a few copies
 _BATCH_POINTS = 5_000_000
+_SEEDS = 2**31
+_INCIDENTAL = ("progress_callback", "show_progress", "executor", "checkpoint", "keep_sample", "seed", "name")
 
 
 @dataclass
@@ -36,6 +41,21 @@ class Settings:
     keep_sample: bool = False
     quantile_level: float | None = None
     step_size: int | None = None
+    seed: int | None = None
+    name: str = UNNAMED
+
+    def run_seed(self) -> int:
+        """The user's, or else one from OpenTURNS' generator."""
+        return int(ot.RandomGenerator.IntegerGenerate(1, _SEEDS)[0]) if self.seed is None else self.seed
+
+    def in_words(self) -> dict[str, str]:
+        """The target error, and the other settings that bear on the answer and are not at their default."""
+        return {
+            key.replace("_", " "): str(value) if isinstance(value, int | float | str) else "given"
+            for key, value in vars(self).items()
+            if key == "coefficient_of_variation"
+            or (key not in _INCIDENTAL and value != getattr(Settings, key, None))
+        }
 
     def stopping_rule(self) -> StoppingRule:
         block_size = self.block_size or _BLOCK_SIZE
@@ -155,6 +175,20 @@ class Configurable:
     def getMaximumTimeDuration(self) -> float:
         """The time limit in seconds, or -1 if there is none."""
         return self._settings.max_seconds or -1.0
+
+    def setSeed(self, seed: int | None) -> None:
+        """Repeat the run whose result's ``getSeed()`` is this. By default OpenTURNS' generator draws one."""
+        if seed is not None and checked_size("The seed", seed, least=0) >= _SEEDS:
+            raise ValueError(f"The seed must be below {_SEEDS}, not {seed}.")
+        self._settings.seed = None if seed is None else int(seed)
+
+    def setName(self, name: str) -> None:
+        """Name the algorithm, and the results that it gives."""
+        self._settings.name = checked_name(name)
+
+    def getName(self) -> str:
+        """The name of the algorithm."""
+        return self._settings.name
 
     def setStopCallback(self, callback: Callable[[], object] | None) -> None:
         """Ask `callback()` between evaluations whether to stop, with what is known by then."""

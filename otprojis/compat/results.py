@@ -12,10 +12,13 @@ _ADDED_FIELDS: dict[str, Any] = {
     "input_law": None,
     "parts": None,
     "reweighted": False,
+    "question": {},
+    "input_description": None,
 }
 _ADDED_ARRAYS = {"failures.inflation": 1.0, "outputs.inflation": 1.0, "tail_errors": np.empty((0, 2))}
 
 
 def upgraded(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The header and the arrays of a saved result, as the present format has them."""
-    return {**_ADDED_FIELDS, **header}, {**_ADDED_ARRAYS, **arrays}
+    summary = {"versions": {}, **header["summary"]}
+    return {**_ADDED_FIELDS, **header, "summary": summary}, {**_ADDED_ARRAYS, **arrays}

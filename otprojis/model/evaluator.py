@@ -54,6 +54,7 @@ class Evaluator:
         on_progress: Callable[[], None] | None = None,
         initial: tuple[Array, Array] | None = None,  # standard points, and the pipeline's outputs there
         keep_sample: bool = False,
+        seed: int | None = None,
     ) -> None:
         self._checkpoint, self._executor, self._policy = checkpoint, executor, failed_run_policy
         self._limits = Limits(max_calls, max_seconds, stop_callback)
@@ -69,7 +70,7 @@ class Evaluator:
         self._watched = max_seconds is not None or stop_callback is not None
         self._adopt(limit_state)
         self._on_progress = on_progress or (lambda: None)
-        self.ledger = Ledger(int(ot.RandomGenerator.IntegerGenerate(1, 2**31)[0]))
+        self.ledger = Ledger(int(ot.RandomGenerator.IntegerGenerate(1, 2**31)[0]) if seed is None else seed)
         self.gradient_calls = self.crashed_calls = self.rounds = 0
 
     def _adopt(self, state: LimitState) -> None:

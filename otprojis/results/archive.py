@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import uuid
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import IO, Any
@@ -15,11 +14,13 @@ from ..core.laws.storage import law_from_arrays, law_to_arrays
 from ..core.outcome import Evidence, Outcome, QuantileEstimate
 from ..core.weighted import Weighted
 from ..model.limit_state import Threshold
+from .descriptions import LawDescription
 from .design_record import DesignRecord
+from .files import replacing
 from .inputs import SavedInputs
 from .parts import Parts
 from .record import Record
-from .run import RunSummary
+from .run import UNNAMED, RunSummary
 from .sensitivity import Sensitivity
 
 FORMAT = "otprojis result"
@@ -31,20 +32,9 @@ _POINT_SETS = ("failures", "outputs")
 _POINT_FIELDS = ("values", "log_weights", "groups", "group_count", "inflation")
 
 
-def write(path: str | os.PathLike[str], quantity: str, record: Record | DesignRecord) -> None:
-    """Write to a neighbouring file and rename it, so that `path` is never left half written."""
-    target = Path(path).resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save the result: there is no directory {target.parent}.")
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        with draft.open("xb") as file:
-            np.savez(file, **_arrays(quantity, record))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)
+def write(path: str | os.PathLike[str], quantity: str, record: Any, name: str = UNNAMED) -> None:
+    with replacing(path, "save the result") as file:
+        np.savez(file, **_arrays(quantity, replace(record, summary=replace(record.summary, name=name))))
 
 
 def read(path: str | os.PathLike[str]) -> tuple[str, Any]:
@@ -88,6 +78,8 @@ def _arrays(quantity: str, record: Record | DesignRecord) -> dict[str, Any]:
         "parameter_reasons": inputs.sensitivity.reasons,
         "witnesses": outcome.witnesses,
         "input_law": None if record.reweighted else inputs.recipe,
+        "input_description": inputs.description and asdict(inputs.description),
+        "question": record.question,
         "reweighted": record.reweighted,
         "parts": parts
         and {
@@ -179,6 +171,7 @@ def _record(header: dict[str, Any], arrays: Any) -> Record | DesignRecord:
         arrays["inputs.failure_points"],
         sensitivity,
         header["input_law"],
+        header["input_description"] and LawDescription(**header["input_description"]),
     )
     threshold = header["threshold"] and Threshold(**header["threshold"])
     if parts := header["parts"]:
@@ -186,4 +179,6 @@ def _record(header: dict[str, Any], arrays: Any) -> Record | DesignRecord:
         masks = np.unpackbits(failed.values.astype(np.uint8), axis=1, count=len(parts["names"])).astype(bool)
         parts = Parts(parts["names"], dates, parts["is_union"], replace(failed, values=masks))
     summary, reweighted = RunSummary(**header["summary"]), header["reweighted"]
-    return Record(outcome, summary, inputs, header["output_name"], threshold, parts, reweighted)
+    return Record(
+        outcome, summary, inputs, header["output_name"], threshold, parts, reweighted, header["question"]
+    )

@@ -12,6 +12,9 @@ from ..distributions.wrapping import as_distribution
 from . import archive, graphs, text
 from .intervals import normal_interval
 from .record import Record
+from .report import sections
+from .report.page import Section
+from .report.reportable import Reportable
 
 
 class CostAccessors:
@@ -36,7 +39,7 @@ class CostAccessors:
         return self._record.summary.rounds
 
 
-class RunResult(CostAccessors):
+class RunResult(CostAccessors, Reportable):
     """The verdict, the cost and the path of a run. It precedes an OpenTURNS result among a class's bases."""
 
     _record: Record
@@ -104,7 +107,7 @@ class RunResult(CostAccessors):
         path : str or path
             Used as given, with no suffix added. A file already there is replaced only by a complete one.
         """
-        archive.write(path, self._quantity, self._record)
+        archive.write(path, self._quantity, self._record, self.getName())
 
     def __str__(self, offset: str = "") -> str:
         return text.plain_table(self._title(), self._rows(), self.getWarnings())
@@ -151,8 +154,12 @@ class RunResult(CostAccessors):
         """The event or the random vector."""
         raise NotImplementedError
 
-    def _title(self) -> str:
-        raise NotImplementedError
+    def _sections(self) -> list[Section]:
+        return [*sections.study(self._record), *self._analyses()]
+
+    def _analyses(self) -> list[Section]:
+        """The sections of the report that do not describe the study."""
+        return [sections.convergence(self._record, self._quantity, self._ceiling)]
 
     def _deviation(self) -> float:
         return math.sqrt(self._moments()[1])

@@ -1,7 +1,7 @@
 """The result of a design study."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,9 +13,12 @@ from .base import CostAccessors
 from .design_record import DesignRecord
 from .modes import named_point
 from .probability import ProbabilityResult
+from .report.page import Section
+from .report.reportable import Reportable
+from .run import checked_name
 
 
-class DesignResult(CostAccessors):
+class DesignResult(CostAccessors, Reportable):
     """A design, the probabilities that the model gave for it, and the verdict.
 
     It comes from ``ProjectedDesign.getResult()`` or from `otprojis.load`. Its calls are those of all
@@ -74,7 +77,15 @@ class DesignResult(CostAccessors):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole result, without the model, to a file that `otprojis.load` reads."""
-        archive.write(path, "design", self._record)
+        archive.write(path, "design", self._record, self.getName())
+
+    def getName(self) -> str:
+        """The name of the result, which heads its report."""
+        return self._record.summary.name
+
+    def setName(self, name: str) -> None:
+        """Name the result."""
+        self._record = replace(self._record, summary=replace(self._record.summary, name=checked_name(name)))
 
     def getClassName(self) -> str:
         """The name of the class."""
@@ -95,6 +106,11 @@ class DesignResult(CostAccessors):
 
     def _title(self) -> str:
         return "Cheapest design" if self._record.cost_name else "Design at the target probability"
+
+    def _sections(self) -> Iterator[Section]:
+        yield Section("Search", [self.drawOptimalValueHistory(), self.drawProbabilityHistory()])
+        for index, result in enumerate(self._results):
+            yield Section(f"Event {index} at the design", [result._table(), *result._sections()])
 
     def _rows(self) -> list[tuple[str, str]]:
         record = self._record

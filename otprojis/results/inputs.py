@@ -15,6 +15,7 @@ from ..model.inputs.recipes import Recipe, rebuilt, recipe_of
 from ..model.inputs.transform import InputTransform
 from ..model.record.study import agree
 from . import text
+from .descriptions import LawDescription, describe_law
 from .sensitivity import Sensitivity, sensitivity
 
 _TEST_POINTS = 200  # failure points at which a law is compared with the recorded one
@@ -27,6 +28,7 @@ class SavedInputs:
     failure_points: Array  # (m, d), in the physical space
     sensitivity: Sensitivity
     recipe: Recipe | None = None  # of their law
+    description: LawDescription | None = None
 
     def original_transform(self, failures: Weighted) -> InputTransform:
         with suppress(TypeError, ValueError):
@@ -57,6 +59,10 @@ class LiveInputs:
 
     def original_transform(self, failures: Weighted) -> InputTransform:
         return self.transform
+
+    @cached_property
+    def description(self) -> LawDescription:
+        return describe_law(self.transform)
 
     @cached_property
     def constant(self) -> Mask:

@@ -37,4 +37,6 @@ def load(
         If the file is damaged, is not a result, or comes from a newer version.
     """
     quantity, record = archive.read(path)
-    return _KINDS[quantity](None, record)
+    result = _KINDS[quantity](None, record)
+    result.setName(record.summary.name)
+    return result

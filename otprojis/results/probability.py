@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import openturns as ot
@@ -17,8 +18,10 @@ from .intervals import normal_quantile, reliability_index
 from .modes import FailureMode, named_point
 from .parts import Parts
 from .record import Record
+from .report import sections
+from .report.page import Section
 from .reweighting import reweight
-from .run import RunSummary
+from .run import UNNAMED, RunSummary
 from .sensitivity import Sensitivity
 
 
@@ -255,6 +258,9 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
             return "Probability of the event"
         return f"Probability of {self._record.output_name} {threshold.operator} {threshold.value:g}"
 
+    def _analyses(self) -> list[Section]:
+        return [*sections.failure(self), *super()._analyses()]
+
     def _estimate_rows(self) -> list[tuple[str, str]]:
         rows = super()._estimate_rows()
         rows.append(
@@ -270,4 +276,7 @@ class ProbabilityResult(RunResult, ot.ProbabilitySimulationResult):
 def probability_result(
     event: ot.RandomVector, limit_state: LimitState, outcome: Outcome, summary: RunSummary
 ) -> ProbabilityResult:
-    return ProbabilityResult(event, Record.of_run(limit_state, outcome, summary))
+    record = Record.of_run(limit_state, outcome, summary)
+    if event.getName() != UNNAMED:
+        record = replace(record, question={"name": event.getName(), **record.question})
+    return ProbabilityResult(event, record)

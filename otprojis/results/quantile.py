@@ -14,6 +14,7 @@ from .errors import DiagnosticWarning
 from .intervals import normal_quantile
 from .probability import ProbabilityResult
 from .record import Record
+from .report.page import Section
 
 _SPARE_DIGITS = 2  # printed beyond the first uncertain one
 
@@ -121,6 +122,10 @@ class QuantileResult(RunResult, ot.SimulationResult):
         return (
             f"Quantile of {self._record.output_name} with {self._quantile.probability:.6g} in the {side} tail"
         )
+
+    def _analyses(self) -> list[Section]:
+        near = self.getProbabilityResult()
+        return [Section("The event above, whose threshold is near the quantile", near._analyses())]
 
     def _estimate_rows(self) -> list[tuple[str, str]]:
         quantile, estimate = self._quantile, self.getQuantileEstimate()

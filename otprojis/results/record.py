@@ -1,6 +1,6 @@
 """Everything a result is read from, and the analyses of it, each made when first asked for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..core.outcome import Outcome
 from ..core.weighted import Weighted, select, shares
 from ..model.limit_state import LimitState, Threshold
 from .accuracy import accuracy_warnings
+from .descriptions import describe_question
 from .inputs import LiveInputs, SavedInputs
 from .parts import Parts
 from .run import RunSummary
@@ -27,6 +28,7 @@ class Record:
     threshold: Threshold | None
     parts: Parts | None = None  # None for a mean, and in the files of format 1
     reweighted: bool = False  # to another input law than the run's
+    question: dict[str, str] = field(default_factory=dict)  # the event and the model, in words
 
     @classmethod
     def of_run(cls, limit_state: LimitState, outcome: Outcome, summary: RunSummary) -> "Record":
@@ -35,7 +37,12 @@ class Record:
         inputs = LiveInputs(limit_state.transform, outcome.failures)
         parts = None if limit_state.condition is None else Parts.of_run(limit_state, outcome)
         outcome = replace(outcome, parts=None)
-        return cls(outcome, summary, inputs, limit_state.output_name, limit_state.threshold, parts)
+        name, threshold, question = (
+            limit_state.output_name,
+            limit_state.threshold,
+            describe_question(limit_state),
+        )
+        return cls(outcome, summary, inputs, name, threshold, parts, question=question)
 
     @property
     def sign(self) -> float:

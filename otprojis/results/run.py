@@ -1,6 +1,21 @@
 """What a run cost, and the settings that bear on how its result is read."""
 
-from dataclasses import dataclass
+import platform
+import sys
+from dataclasses import dataclass, field
+
+UNNAMED = "Unnamed"  # as in OpenTURNS
+
+
+def checked_name(name: str) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"The name must be a string, not {type(name).__name__}.")
+    return name
+
+
+def _versions() -> dict[str, str]:
+    packages = {name: sys.modules[name].__version__ for name in ("otprojis", "openturns", "numpy", "scipy")}
+    return packages | {"Python": platform.python_version(), "system": f"{sys.platform} {platform.machine()}"}
 
 
 @dataclass(frozen=True)
@@ -13,6 +28,10 @@ class RunSummary:
     block_size: int
     failed_run_policy: str
     crash_rate: float = 0.0  # among plain draws of the input law
+    seed: int | None = None
+    settings: dict[str, str] = field(default_factory=dict)  # the algorithm and its settings, in words
+    versions: dict[str, str] = field(default_factory=_versions)
+    name: str = UNNAMED  # of the result, in a file
 
     def rows(self) -> list[tuple[str, str]]:
         """For a printed result."""
