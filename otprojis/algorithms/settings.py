@@ -151,7 +151,8 @@ class Configurable:
         """Evaluate this many points at a time in the estimation stage, and test the targets in between.
 
         Unless this is set, blocks hold 50 points and those sure to be needed are evaluated together.
-        A whole block is spent even if fewer points would have met the target.
+        A whole block is spent even if fewer points would have met the target. Once it is set, the steps
+        before the estimation fill and share blocks too: a larger one takes fewer rounds, and more calls.
         """
         self._settings.block_size = checked_batch("The block size", blockSize, self._limit_state)
 

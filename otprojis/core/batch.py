@@ -1,6 +1,7 @@
 """What a run asks of the model, and what it is sent back.
 
 Code that needs the model is a generator: ``batch = yield Draw(...)``. Whoever drives it calls the model.
+Draws that share a round of calls are yielded as a tuple, which is sent a tuple of batches.
 """
 
 from collections.abc import Callable, Generator
@@ -133,4 +134,25 @@ def relay(calls: Calls[T], via: Callable[[Any], Calls[Any]]) -> Calls[T]:
             request = calls.send(reply)
         except StopIteration as end:
             return end.value
-        reply = yield from via(request)
+        if isinstance(request, tuple):
+            reply = yield from _side_by_side([via(draw) for draw in request])
+        else:
+            reply = yield from via(request)
+
+
+def _side_by_side(runs: list[Calls[Any]]) -> Calls[tuple[Any, ...]]:
+    """The results of generators whose draws share rounds. Other requests go one after the other."""
+    results: list[Any] = [None] * len(runs)
+    replies: dict[int, Any] = dict.fromkeys(range(len(runs)))
+    while replies:
+        requests = {}
+        for index, reply in replies.items():
+            try:
+                requests[index] = runs[index].send(reply)
+            except StopIteration as end:
+                results[index] = end.value
+        draws = {index: request for index, request in requests.items() if isinstance(request, Draw)}
+        replies = dict(zip(draws, (yield tuple(draws.values())), strict=True)) if draws else {}
+        for index in sorted(requests.keys() - draws.keys()):
+            replies[index] = yield requests[index]
+    return tuple(results)

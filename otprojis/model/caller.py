@@ -44,8 +44,13 @@ class Limits:
         self.require(calls)
         self.calls += calls
 
-    def meter(self, calls_per_row: int) -> Meter:
-        return Meter(self.check, lambda rows: self.spend(calls_per_row * rows))
+    def meter(self, calls_per_row: int, has_failed: Callable[[], bool]) -> Meter:
+        def check() -> None:
+            if has_failed():
+                raise Stopped("the model failed")
+            self.check()
+
+        return Meter(check, lambda rows: self.spend(calls_per_row * rows))
 
 
 class Caller:

@@ -25,7 +25,6 @@ from .margins import Margins
 from .record.kept import KeptSample
 from .record.ledger import Entry, FileLedger, Ledger
 from .running.chunks import Chunk
-from .running.dispatch import Meter
 from .running.executors import check_executor
 from .verification import verify
 
@@ -152,13 +151,13 @@ class Evaluator:
             quantile_level,
         )
 
-    def answer(self, request: Draw | Gradients) -> Batch | Array | None:
+    def answer(self, request: Draw | tuple[Draw, ...] | Gradients) -> Any:
         """Or raise `Stopped`."""
         if isinstance(request, Gradients):
             return self.gradients(request.points)
-        batch = self.evaluate(request)
+        reply = self._evaluate_round(request) if isinstance(request, tuple) else self.evaluate(request)
         self._crashes.survey(self.evaluate, self.remaining_calls, self.seed)
-        return batch
+        return reply
 
     @property
     def crash_rate(self) -> float:
@@ -209,20 +208,37 @@ class Evaluator:
             return self._finish(entry)[0]
 
     def _evaluate(self, draw: Draw) -> tuple[Batch, Indices]:
-        return self._finish(self.ledger.find(draw.stage, draw, len(self._state.pipeline.outputs)))
+        return self._finish(self._find(draw))
+
+    def _evaluate_round(self, draws: tuple[Draw, ...]) -> tuple[Batch, ...]:
+        with interruptible():
+            self._fill(entries := list(map(self._find, draws)))
+        self.rounds -= len(entries) - 1
+        return tuple(self._received(entry.draw, entry.values)[0] for entry in entries)
+
+    def _find(self, draw: Draw) -> Entry:
+        return self.ledger.find(draw.stage, draw, len(self._state.pipeline.outputs))
 
     def _finish(self, entry: Entry) -> tuple[Batch, Indices]:
-        strict = self._raises and not entry.draw.is_remote
-        if strict:  # the model may have been mended since
-            entry.known[np.isnan(entry.values).any(axis=1)] = False
-        self._keep(entry)
-        cost = self._state.calls_per_point
-        self._limits.calls += cost * int(entry.known.sum())
-        if not entry.known.all():
-            self._limits.require(cost * int((~entry.known).sum()))
-            rows = self._state.transform.to_physical(entry.draw.points)
-            self._complete(entry.draw.stage, entry, rows, self._limits.meter(cost), strict)
+        self._fill([entry])
         return self._received(entry.draw, entry.values)
+
+    def _fill(self, entries: list[Entry]) -> None:
+        """Compute the values that they lack, in one round."""
+        for entry in entries:
+            if self._is_strict(entry):  # the model may have been mended since
+                entry.known[np.isnan(entry.values).any(axis=1)] = False
+            self._keep(entry)
+        cost, known = self._state.calls_per_point, np.concatenate([entry.known for entry in entries])
+        self._limits.calls += cost * int(known.sum())
+        if not known.all():
+            self._limits.require(cost * int((~known).sum()))
+            rows = [self._state.transform.to_physical(entry.draw.points) for entry in entries]
+            begun = [self.ledger.begin(entry.draw.stage, entry) for entry in entries]
+            self._complete("values", begun, rows[0] if len(rows) == 1 else np.vstack(rows), cost)
+
+    def _is_strict(self, entry: Entry) -> bool:
+        return self._raises and not entry.draw.is_remote
 
     def _keep(self, entry: Entry) -> None:
         if self.kept is not None:
@@ -239,19 +255,20 @@ class Evaluator:
         self._on_progress()
         return batch, deciding
 
-    def _complete(self, kind: str, entry: Entry, rows: Array, meter: Meter, strict: bool) -> None:
-        """Compute and record the unknown values. If `strict`, a failure raises once the others are kept."""
-        job = "gradients" if kind == "gradient" else "values"
-        entry, failure = self.ledger.begin(kind, entry), None
+    def _complete(self, job: str, entries: list[Entry], rows: Array, cost: int) -> None:
+        """Compute and record the unknown values. A failure that must raise does once the others are kept."""
+        sizes, failure = [len(entry.known) for entry in entries], None
+        strict = np.repeat([job == "values" and self._is_strict(entry) for entry in entries], sizes)
+        wanted = np.flatnonzero(~np.concatenate([entry.known for entry in entries]))
+        meter = self._limits.meter(cost, lambda: failure is not None)
         try:
-            with closing(self._caller.run(job, rows, np.flatnonzero(~entry.known), meter, strict)) as chunks:
+            with closing(self._caller.run(job, rows, wanted, meter, bool(strict.all()))) as chunks:
                 for indices, chunk in chunks:
-                    failed = np.isnan(chunk.values).any(axis=1)
                     fatal = job == "values" and any(map(is_fatal, chunk.errors.values()))
-                    kept = ~failed if strict or fatal else np.ones_like(failed)
-                    self.ledger.note(entry, indices[kept], *self._split(job, chunk.values[kept]))
-                    if not kept.all():
-                        failure = failure or self._failure(rows[indices], chunk)
+                    raising = np.isnan(chunk.values).any(axis=1) & (strict[indices] | fatal)
+                    self._note(job, entries, indices[~raising], chunk.values[~raising])
+                    if raising.any():
+                        failure = failure or self._failure(rows[indices], chunk, int(raising.argmax()))
                     if fatal:
                         break
                     self._on_progress()
@@ -263,13 +280,20 @@ class Evaluator:
         if failure is not None:
             raise failure
 
+    def _note(self, job: str, entries: list[Entry], indices: Indices, values: Array) -> None:
+        """`indices` run through the entries, one after the other."""
+        for entry in entries:
+            own = (indices >= 0) & (indices < len(entry.known))
+            self.ledger.note(entry, indices[own], *self._split(job, values[own]))
+            indices = indices - len(entry.known)
+
     def _split(self, job: str, values: Array) -> tuple[Array, Array | None]:
         pipeline = self._state.pipeline
         return pipeline.split(values) if job == "values" and pipeline.extras else (values, None)
 
-    def _failure(self, points: Array, chunk: Chunk) -> Exception:
+    def _failure(self, points: Array, chunk: Chunk, failed: int) -> Exception:
         fatal = (row for row, error in chunk.errors.items() if is_fatal(error))
-        row = next(fatal, int(np.argmax(np.isnan(chunk.values).any(axis=1))))
+        row = next(fatal, failed)
         return failed_run(self._state.transform.names, points[row], chunk.errors.get(row))
 
     def _analytic(self, gradient: AnalyticGradient, points: Array) -> Array | None:
@@ -281,7 +305,7 @@ class Evaluator:
         self._limits.calls += cost * int(entry.known.sum())
         rows = np.column_stack([self._state.transform.to_physical(points), self._parts_at(points)])
         if not entry.known.all():
-            self._complete("gradient", entry, rows, self._limits.meter(cost), strict=False)
+            self._complete("gradients", [self.ledger.begin("gradient", entry)], rows, cost)
         self.gradient_calls += len(points)
         self.rounds += 1
         if np.isnan(entry.values).all():

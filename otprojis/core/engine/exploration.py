@@ -35,9 +35,19 @@ _UNPROBED = "Too few calls were left to look for other failure modes. Allow more
 def probe(state: State, rng: Rng) -> Calls[State]:
     """Complete the probes, now that it is known how far they must reach."""
     index = probing_index(state)
-    points = further_probes(_probes(state), index, state.classifier if state.plan else None, rng)
-    if len(points := points[: int(_BUDGET_SHARE * state.problem.remaining())]):
+    if len(points := next_probes(state, rng)):
         state = yield from with_probes(state, points, rng)
+    return (yield from end_probing(state, index))
+
+
+def next_probes(state: State, rng: Rng) -> Array:
+    points = further_probes(
+        _probes(state), probing_index(state), state.classifier if state.plan else None, rng
+    )
+    return points[: int(_BUDGET_SHARE * state.problem.remaining())]
+
+
+def end_probing(state: State, index: float) -> Calls[State]:
     if len(crashes := np.reshape(state.search.crashes, (-1, state.dimension))):
         # A crash as likely as the event is for the user's policy to judge. Far ones point toward it.
         heading = crashes.mean(axis=0, keepdims=True)
@@ -47,8 +57,12 @@ def probe(state: State, rng: Rng) -> Calls[State]:
 
 
 def with_probes(state: State, points: Array, rng: Rng) -> Calls[State]:
-    moved = with_even_states(points, state.problem.discrete, special.ndtr(-max(state.index, 3.0)), rng)
-    return with_probed(state, (yield Draw("design", moved)), points)
+    return with_probed(state, (yield probe_draw(state, points, rng)), points)
+
+
+def probe_draw(state: State, points: Array, rng: Rng) -> Draw:
+    probability = special.ndtr(-max(state.index, 3.0))
+    return Draw("design", with_even_states(points, state.problem.discrete, probability, rng))
 
 
 def with_probed(state: State, batch: Batch, points: Array) -> State:

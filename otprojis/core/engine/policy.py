@@ -1,6 +1,6 @@
 """The default policy: the next step, and why."""
 
-from . import estimating, explanation, exploration, levels, refinement, regimes, sampling, screening
+from . import estimating, explanation, exploration, levels, refinement, regimes, rounds, sampling, screening
 from .run import Decision
 from .state import State
 
@@ -8,6 +8,8 @@ from .state import State
 def next_step(state: State) -> Decision:
     if state.estimation:
         return _while_estimating(state)
+    if rounds.can_start_with_design(state):
+        return rounds.sample_inputs_and_design, "nothing is known yet"
     if sampling.design_size(state):
         return sampling.sample_design, "the surrogate needs points far from the median"
     if sampling.missing_draws(state):
@@ -20,6 +22,8 @@ def next_step(state: State) -> Decision:
         return explanation.explain, "an output is very far from its prediction"
     if state.plan is None:
         return _on_the_way_up(state)
+    if rounds.can_survey(state):
+        return rounds.survey, "other failure modes and regimes may be hidden"
     if refinement.is_worthwhile(state):
         return refinement.refine, "a better surrogate or law should save more calls than it costs"
     if estimating.prefers_subset_simulation(state):

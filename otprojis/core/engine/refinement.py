@@ -19,6 +19,7 @@ COMMON = 0.4  # from this probability, draws of the input law are about as good 
 AUDITED_COST = 3000  # a plan that needs more calls misses much of the structure, and may miss whole modes
 _LEAST_SIZE = 10
 _GROWTH = (0.15, 0.3)  # of the calls so far: more while the estimate would cost many times as much
+_BUDGET_PARTS = 5  # a round takes at most one of so many parts of the calls left
 _PILOT_SIZE = 150  # at least, where real points must shape the law
 _AUDIT_SIZE = 3000  # calls; they leave some twenty unrelated families of failure points at 1e-4
 _AUDIT_COORDINATES = 20_000_000  # 160 MB
@@ -33,7 +34,7 @@ _DRIFT = 0.25  # of the log probability between two fits, from which it has not 
 def refine(state: State, rng: Rng) -> Calls[State]:
     """Evaluate the candidates that the acquisition chooses; with no surrogate, draws of the law."""
     assert state.plan is not None
-    size, plan, best = min(_size(state), state.problem.remaining()), state.plan, state.selection.best
+    size, plan, best = min(step_size(state), state.problem.remaining()), state.plan, state.selection.best
     if state.reached:
         if state.levels.fallback and state.dimension > WHOLE_SPACE and best and best.uninformative:
             # The law fits nothing but its own points, whose weights its draws would only spoil.
@@ -45,9 +46,14 @@ def refine(state: State, rng: Rng) -> Calls[State]:
         state = yield from more_draws(state, rng)
     if plan.checks is None:
         return (yield from draw(state, plan.law, size, rng))
-    acquisition = replace(plan.checks.acquisition, shares=FOR_LEARNING)
+    acquisition = acquisition_of(state)
     batch = yield Draw("refinement", acquisition.sample(max(1, min(size, state.problem.remaining())), rng))
     return with_acquired(state, batch, acquisition)
+
+
+def acquisition_of(state: State) -> Acquisition:
+    assert state.checks is not None
+    return replace(state.checks.acquisition, shares=FOR_LEARNING)
 
 
 def with_acquired(state: State, batch: Batch, acquisition: Acquisition | None) -> State:
@@ -63,7 +69,7 @@ def with_acquired(state: State, batch: Batch, acquisition: Acquisition | None) -
 
 def is_worthwhile(state: State) -> bool:
     """Whether the same calls would give a smaller error with one more refinement among them."""
-    size, spent, cost, remaining = _size(state), state.spent, state.cost, state.problem.remaining()
+    size, spent, cost, remaining = step_size(state), state.spent, state.cost, state.problem.remaining()
     patience = max(PATIENCE, _PATIENCE_PER_INPUT * state.dimension)
     patience *= 1 if state.levels.fallback else _NO_FALLBACK
     hopeful = is_improving(state) and cost.calls() < subset_cost(state.log_probability).calls()
@@ -71,7 +77,17 @@ def is_worthwhile(state: State) -> bool:
         return False
     if not _has_converged(state) and remaining > 0.4 * state.problem.budget:
         return True
-    calls = min(cost.calls(state.planned_error), remaining)
+    return _pays(state)
+
+
+def only_confirms(state: State) -> bool:
+    """Whether one more refinement would only test the forecast of a surrogate that has been refined."""
+    return state.checks is not None and not state.reached and len(state.forecasts) > 1 and not _pays(state)
+
+
+def _pays(state: State) -> bool:
+    size, spent, cost = step_size(state), state.spent, state.cost
+    calls = min(cost.calls(state.planned_error), state.problem.remaining())
     shrink = (spent / (spent + size)) ** (_FAST_PACE if is_improving(state) else _SLOW_PACE)
     return (
         not replace(cost, variance=shrink * cost.variance).error(calls - size) >= cost.error(calls) < np.inf
@@ -98,11 +114,13 @@ def needs_audit(state: State) -> bool:
     return projected and possible and state.levels.audit is None and state.cost.calls() > AUDITED_COST
 
 
-def _size(state: State) -> int:
+def step_size(state: State, taken: int = 0) -> int:
+    """It fills a round of which so many calls are `taken`, but at most doubles the calls so far."""
+    problem = state.problem
     growth = np.clip(state.cost.calls(state.planned_error) / state.spent / 20, *_GROWTH)
-    return state.problem.step_size or max(
-        int(growth * state.spent), _LEAST_SIZE if state.checks else _PILOT_SIZE
-    )
+    filling = min(problem.rule.round_size - taken, state.spent, problem.remaining() // _BUDGET_PARTS)
+    least = _LEAST_SIZE if state.checks else _PILOT_SIZE
+    return problem.step_size or max(int(growth * state.spent), least, filling)
 
 
 def _has_converged(state: State) -> bool:

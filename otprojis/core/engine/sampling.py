@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from ..acquisition.screening import unseen_states
-from ..arrays import Rng
+from ..arrays import Array, Rng
 from ..batch import Calls, Draw
 from ..laws.gaussian import ProjectedGaussian, is_standard
 from ..laws.law import Law
@@ -37,7 +37,11 @@ def sample_inputs(state: State, rng: Rng) -> Calls[State]:
 
 
 def sample_design(state: State, rng: Rng) -> Calls[State]:
-    return with_probes(state, scatter(design_size(state), state.dimension, USUAL_INDEX, rng), rng)
+    return with_probes(state, design_points(state, rng), rng)
+
+
+def design_points(state: State, rng: Rng) -> Array:
+    return scatter(full_design_size(state), state.dimension, USUAL_INDEX, rng)
 
 
 def draw(state: State, law: Law, size: int, rng: Rng) -> Calls[State]:
@@ -61,8 +65,12 @@ def missing_draws(state: State) -> int:
 
 def design_size(state: State) -> int:
     """0 unless the design is due."""
-    if state.search.points or not (draws_made(state) and has_design(state)):
-        return 0
+    return (
+        full_design_size(state) if not state.search.points and draws_made(state) and has_design(state) else 0
+    )
+
+
+def full_design_size(state: State) -> int:
     problem = state.problem
     return min(_DESIGN_SIZE + state.dimension, int(_DESIGN_SHARE * problem.budget), problem.remaining())
 
@@ -71,7 +79,11 @@ def has_design(state: State) -> bool:
     """Whether the run starts from a design, and lets the surrogate lead from there."""
     usual = state.history.margins[state.history.counts > 0]
     ordinary = np.isfinite(usual).all() and (usual < 0).any()  # neither crashing nor all but certain
-    return state.dimension <= FEW_INPUTS and not state.levels.required and bool(ordinary)
+    return suits_design(state) and bool(ordinary)
+
+
+def suits_design(state: State) -> bool:
+    return state.dimension <= FEW_INPUTS and not state.levels.required
 
 
 def is_known(state: State) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..acquisition.screening import state_visits, tail_moves
 from ..arrays import Rng
-from ..batch import Calls, Draw
+from ..batch import Batch, Calls, Draw
 from ..laws.reduction import remoteness
 from ..regimes.residuals import TOLERANCE, robust_scales
 from .outliers import owners_of, references
@@ -17,17 +17,32 @@ _CUT_SHORT = "Too few calls were left to try each state and the tails of each in
 
 
 def screen(state: State, rng: Rng) -> Calls[State]:
+    (draws, is_cut_short), batches = screening_draws(state, state.problem.remaining(), rng), []
+    for draw in draws:
+        batches.append((yield draw))
+    return with_screened(state, batches, is_cut_short)
+
+
+def screening_draws(state: State, remaining: int, rng: Rng) -> tuple[list[Draw], bool]:
+    """Of the tails and of the states; and whether the `remaining` calls left some out."""
     discrete, probability = state.problem.discrete, state.estimate
     reference = state.history.points[references(state, owners_of(state) == 0)[0]]
     inputs = np.setdiff1d(np.arange(state.dimension), [each.input for each in discrete if not each.is_mixed])
     tails = tail_moves(reference, inputs, min(_groups(state), max(len(inputs), 1)), probability, rng)
-    rows, is_cut_short = [], False
+    draws, is_cut_short = [], False
     for points in (tails, state_visits(reference, discrete, probability, rng)):
-        first = len(state.history)
-        if len(points) > state.problem.remaining() / 2:
+        if len(points) > remaining / 2:
             is_cut_short = True
         elif len(points):
-            state = state.extended((yield Draw("probe", points)).informative())
+            draws.append(Draw("probe", points))
+            remaining -= len(points)
+    return draws, is_cut_short
+
+
+def with_screened(state: State, batches: list[Batch], is_cut_short: bool) -> State:
+    rows = []
+    for batch in batches:
+        first, state = len(state.history), state.extended(batch.informative())
         rows.append(np.arange(first, len(state.history)))
     return state.searched(screened=tuple(rows), screened_index=state.index, is_cut_short=is_cut_short)
 

@@ -27,6 +27,11 @@ class StoppingRule:
     def has_target(self) -> bool:
         return self.coefficient_of_variation > 0 or self.standard_deviation > 0
 
+    @property
+    def round_size(self) -> int:
+        """The calls that a round holds, if the user has said; else 0."""
+        return 0 if self.group_blocks else self.block_size
+
     def allowed_error(self, scale: float) -> float:
         """The relative error to reach, if one of 1 is a standard deviation of `scale`; 0 for no target."""
         return min(
