@@ -15,6 +15,7 @@ from .distributions.parametric import ProjectedNormalFactory, VonMisesFisherNaka
 from .distributions.radial import VonMisesFisherNakagami
 from .model.errors import CheckpointError, ModelEvaluationError
 from .model.events.exceedance import ExceedanceEvent
+from .model.external.function import ExternalModel
 from .results.comparison import Comparison
 from .results.design import DesignResult
 from .results.errors import DiagnosticWarning
@@ -32,6 +33,7 @@ __all__ = [
     "ExceedanceEvent",
     "ExpectationResult",
     "ExponentialTilting",
+    "ExternalModel",
     "FailureMode",
     "LearnedSubspaceFactory",
     "ModelEvaluationError",

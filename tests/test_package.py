@@ -22,6 +22,7 @@ PUBLIC_NAMES = {
     "ExceedanceEvent",
     "ExpectationResult",
     "ExponentialTilting",
+    "ExternalModel",
     "FailureMode",
     "LearnedSubspaceFactory",
     "ModelEvaluationError",

@@ -19,13 +19,14 @@ from ..results.errors import warn_if_untrusted
 from ..results.probability import probability_result
 from ..results.progress import ProgressBar
 from ..results.run import RunSummary
+from .asking import AskAndTell
 from .driver import complete, until_stopped
 from .evaluations import SampleAccessors
 from .replacements import missing_attribute
 from .settings import Configurable, Settings, checked_dimension
 
 
-class Algorithm(Configurable, SampleAccessors):
+class Algorithm(Configurable, SampleAccessors, AskAndTell):
     """A subclass chooses the target and wraps the outcome."""
 
     def __init__(self, subject: ot.RandomVector, limit_state: LimitState) -> None:
@@ -66,15 +67,20 @@ class Algorithm(Configurable, SampleAccessors):
         DiagnosticWarning
             If the result cannot be trusted.
         """
+        self._compute()
+        warn_if_untrusted(self._result.getWarnings(), stacklevel=2)
+
+    def _compute(self) -> None:
         self._result = self._kept_samples = None
         self._result = self._execute()
         self._result.setName(self.getName())
-        warn_if_untrusted(self._result.getWarnings(), stacklevel=2)
 
     def getResult(self) -> Any:
-        """The result of the last run."""
+        """The result of the last run. Between `ask` and `tell`, the estimate so far, which is not trusted."""
         if self._result is None:
-            raise RuntimeError("There is no result yet: call run() first.")
+            self._catch_up()
+        if self._result is None:
+            raise RuntimeError("There is no result yet: call run() first, or ask() for an ExternalModel.")
         return self._result
 
     def getClassName(self) -> str:
@@ -122,6 +128,7 @@ class EventAlgorithm(Algorithm, ot.EventSimulation):
     def setEvent(self, event: ot.RandomVector) -> None:
         """Estimate the probability of another event, with the same settings."""
         self._limit_state, self._subject = checked_dimension(LimitState.from_event(event)), event
+        self._own_checkpoint = b""
 
     def drawProbabilityConvergence(self, level: float = 0.95) -> ot.Graph:
         """Draw the estimate and its confidence interval, block by block."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import openturns as ot
 
+from ..core.engine.conclusion import advice_after
 from ..core.targets.design.judging import Ending, deviations
 from ..core.targets.design.problem import DesignProblem, Estimate
 from ..model.designs.family import Bounds
@@ -70,8 +71,7 @@ def warnings_of(
             else "is not confirmed"
         )
         found = [
-            f"The run was stopped before the search ended: {cause}. The design {state}. Let it run longer; "
-            "with setCheckpoint, a new run goes on from where this one ended."
+            f"The run was stopped before the search ended: {cause}. The design {state}. {advice_after(cause)}"
         ]
     elif ending in _FINDINGS:
         figures = ", and ".join(

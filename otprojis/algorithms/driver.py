@@ -4,19 +4,29 @@ from collections.abc import Callable
 from typing import Any
 
 from ..core.batch import drive
+from ..core.engine.conclusion import WAITING, calls_left
 from ..core.engine.run import Run
-from ..model.errors import Stopped
+from ..core.engine.state import State
+from ..model.errors import INTERRUPTED, Stopped, Waiting
+from ..model.external.replay import CURRENT
 
 
 def until_stopped(work: Callable[[], object]) -> str | None:
     """The cause, if a limit, the stop callback or Ctrl-C ended the work."""
+    if (replay := CURRENT.get()) is not None and not replay.has_solver:
+        raise TypeError(
+            "ask() is for a study of an ExternalModel, outside any Python function. Use run() for this one."
+        )
     try:
         work()
-    except Stopped as cause:
-        return str(cause)
+        return None
+    except Stopped as stop:
+        cause = str(stop)
     except KeyboardInterrupt:
-        return "it was interrupted"
-    return None
+        cause = INTERRUPTED
+    if replay is not None and cause == INTERRUPTED:  # asking for no point would say that the study is over
+        raise KeyboardInterrupt
+    return cause
 
 
 def complete(run: Run[Any], answer: Callable[[Any], Any], report: Callable[[], None]) -> None:
@@ -30,4 +40,16 @@ def complete(run: Run[Any], answer: Callable[[Any], Any], report: Callable[[], N
             report()
         return answer(request)
 
-    drive(run.calls(), reporting)
+    try:
+        drive(run.calls(), reporting)
+    except Waiting as round_:
+        raise Stopped(f"{WAITING} {round_.missing} point(s), and {_outlook(run.state, round_)}") from None
+
+
+def _outlook(state: Any, round_: Waiting) -> str:
+    if not isinstance(state, State):
+        return f"at least {round_.missing} calls remain"
+    later = calls_left(state, round_.size)
+    if not (state.forecasts or state.estimation):
+        return f"about {round_.missing + later} calls remain in all, or more if the model is not smooth"
+    return f"about {round_.missing + later} calls remain in all"

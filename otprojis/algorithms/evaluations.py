@@ -1,5 +1,6 @@
 """Accessors to the evaluations that a run makes, and to those that it starts from."""
 
+import os
 from typing import Any
 
 import openturns as ot
@@ -8,6 +9,7 @@ from ..core.arrays import Array
 from ..core.published.target import Published
 from ..core.targets.probability import Probability
 from ..model.limit_state import LimitState
+from .sample_files import read_sample
 from .samples import InitialSample
 from .settings import Settings
 
@@ -43,28 +45,33 @@ class SampleAccessors:
         """
         return ot.Sample(self._kept()[1])
 
-    def setInitialSample(self, inputSample: Any, outputSample: Any) -> None:
+    def setInitialSample(self, inputSample: Any, outputSample: Any = None) -> None:
         """Start from evaluations that are already paid for.
 
         They train the surrogate and enter no estimate, so they may come from any design. Four are run
         again: if the model gives other values, the sample is left aside and the logger ``otprojis`` warns.
+        It also counts the rows that are set aside: those outside the support, or without their numbers.
 
         Parameters
         ----------
-        inputSample : openturns.Sample, array or DataFrame
-            Points of the physical space, one a row. Named columns are matched to the inputs by name.
+        inputSample : openturns.Sample, array, DataFrame or path
+            Points of the physical space, one a row. Named columns are matched to the inputs by name, and may
+            include others. Or, alone, a CSV file with the inputs and the outputs, such as `tell` reads.
         outputSample : openturns.Sample, array or DataFrame
             The outputs there, as `getOutputSample` gives them. Named columns are matched by name, and may
-            include others. NaN marks a failed run. With None for both, the sample is forgotten.
+            include others. NaN marks a failed run. Two DataFrames are paired by their index. With None
+            for both, the sample is forgotten.
         """
         if inputSample is None and outputSample is None:
             self._initial_sample = None
         else:
+            if isinstance(inputSample, str | os.PathLike) and outputSample is None:
+                inputSample, outputSample = read_sample(inputSample, self._limit_state)
             sample = InitialSample.read(inputSample, outputSample)
-            self._given(sample)  # refuses a sample that does not fit now rather than in run()
+            self._given(sample, warn=True)  # refuses a sample that does not fit now rather than in run()
             self._initial_sample = sample
 
-    def _given(self, sample: InitialSample | None) -> tuple[Array, Array] | None:
+    def _given(self, sample: InitialSample | None, warn: bool = False) -> tuple[Array, Array] | None:
         if sample is None:
             return None
         if isinstance(self._target(), Published):
@@ -72,10 +79,13 @@ class SampleAccessors:
                 f"An initial sample would have no effect: this {type(self).__name__} runs a published method "
                 "as it stands. Only the default, adaptive LearnedSubspaceFactory has a surrogate to teach."
             )
-        return sample.for_study(self._limit_state)
+        return sample.for_study(self._limit_state, warn)
 
     def _keep(self, state: LimitState, inputs: Array, outputs: Array) -> None:
-        self._kept_samples = _named(inputs, state.transform.names), _named(outputs, state.response.names)
+        self._kept_samples = (
+            named_sample(inputs, state.transform.names),
+            named_sample(outputs, state.response.names),
+        )
 
     def _kept(self) -> tuple[ot.Sample, ot.Sample]:
         if self._kept_samples is None:
@@ -83,7 +93,7 @@ class SampleAccessors:
         return self._kept_samples
 
 
-def _named(values: Array, names: list[str]) -> ot.Sample:
+def named_sample(values: Array, names: list[str]) -> ot.Sample:
     sample = ot.Sample(values) if len(values) else ot.Sample(0, len(names))
     sample.setDescription(names)
     return sample

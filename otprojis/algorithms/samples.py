@@ -1,18 +1,16 @@
 """A user's samples of the inputs and outputs, on their way to the standard space."""
 
-import re
-from collections.abc import Sequence
+import logging
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import openturns as ot
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Mask
 from ..distributions.arguments import as_sample
-from ..model.events.pipeline import as_table
 from ..model.inputs.transform import InputTransform
 from ..model.limit_state import LimitState
+from .frames import Frame, column_names, column_order
 
 _ROUNDING = 1e-3  # of an input's spread: a value this near a possible one was rounded, as in a text file
 _EDGE = 5.0  # the score that stands for an end of the support, whose own is infinite: 3e-7 lies beyond
@@ -28,107 +26,94 @@ class InputSample:
 
     @classmethod
     def read(cls, sample: Any, name: str) -> "InputSample":
-        return cls(name, as_sample(sample, name), _column_names(sample))
+        return cls(name, as_sample(sample, name), column_names(sample))
 
     def to_standard(self, transform: InputTransform) -> Array:
         """The points in the standard space of these inputs, with columns matched by name."""
         points = self._ordered(transform)
         lows, highs = transform.bounds
-        self._refuse(points, (points < lows) | (points > highs), transform)
+        _refuse(self.name, points, (points < lows) | (points > highs), transform)
         return transform.to_standard(points)
-
-    def to_design(self, transform: InputTransform) -> Array:
-        """Likewise, for points that were not drawn: they may lie on an end of the support, or in a gap."""
-        points, standard = self._ordered(transform), self.to_standard(transform)
-        ends = (points == transform.bounds[:, None]).any(axis=0) | ~np.isfinite(standard)
-        standard = np.where(ends, np.clip(np.nan_to_num(standard), -_EDGE, _EDGE), standard)
-        usual = transform.to_physical(np.random.default_rng(0).standard_normal((20, transform.dimension)))
-        allowed = _ROUNDING * (np.ptp(usual, axis=0) + np.abs(points))
-        invertible = (np.abs(standard) < _EDGE).all(axis=1, keepdims=True)
-        self._refuse(
-            points, invertible & (np.abs(transform.to_physical(standard) - points) > allowed), transform
-        )
-        return standard
 
     def _ordered(self, transform: InputTransform) -> Array:
         if (dimension := self.points.shape[1]) != transform.dimension:
             raise ValueError(
                 f"{self.name} has dimension {dimension}, but there are {transform.dimension} inputs"
             )
-        return self.points[:, _order(self.name, self.columns, transform.names, "inputs")]
-
-    def _refuse(self, points: Array, outside: Any, transform: InputTransform) -> None:
-        if outside.any():
-            row, column = np.argwhere(outside)[0]
-            raise ValueError(
-                f"point {row} of {self.name} has {transform.names[column]} = {points[row, column]:g}, "
-                "outside the support of that input. The sample must be in the physical space"
-            )
+        return self.points[:, column_order(self.name, self.columns, transform.names, "inputs")]
 
 
 @dataclass(frozen=True, eq=False)
 class InitialSample:
     """Evaluations as the user gave them."""
 
-    inputs: InputSample
-    outputs: Array  # (n, k)
-    columns: list[str]  # of the outputs
+    inputs: Frame
+    outputs: Frame  # row for row
+    unpaired: int = 0  # rows whose label only one of the two had
 
     @classmethod
     def read(cls, inputs: Any, outputs: Any) -> "InitialSample":
-        points = InputSample.read(inputs, "inputSample")
-        try:
-            values = np.array(as_table(outputs), dtype=float)
-        except (TypeError, ValueError) as error:
-            raise TypeError(f"outputSample must be numbers, in rows of one length: {error}") from None
-        if values.ndim not in (1, 2) or len(values) != len(points.points):
+        if outputs is None:
             raise ValueError(
-                f"outputSample must have one row for each of the {len(points.points)} points of inputSample, "
-                f"but has shape {values.shape}"
+                "outputSample must have one row for each point, unless inputSample is a CSV file"
             )
-        return cls(points, values.reshape(len(values), -1), _column_names(outputs))
+        points, values = Frame.read(inputs, "inputSample"), Frame.read(outputs, "outputSample")
+        if not points.values.size:
+            raise ValueError("inputSample is empty")
+        paired = points.paired(values)
+        return cls(*paired, unpaired=len(points) + len(values) - 2 * len(paired[0]))
 
-    def for_study(self, state: LimitState) -> tuple[Array, Array]:
-        """The standard points whose runs did not fail, and the outputs that the event tests there."""
-        points, names = self.inputs.to_design(state.transform), state.response.names
-        if (dimension := self.outputs.shape[1]) != len(names) and not set(names) < set(self.columns):
-            raise ValueError(
-                f"outputSample has dimension {dimension}, but the study has {len(names)} outputs: "
-                f"{_listed(names)}"
-            )
-        values = self.outputs[:, _order("outputSample", self.columns, names, "outputs")]
+    def for_study(self, state: LimitState, warn: bool = False) -> tuple[Array, Array]:
+        """The standard points whose rows are of use, and the outputs that the event tests there."""
+        transform = state.transform
+        inputs, outputs = (
+            self.inputs.on(transform.names, "inputs"),
+            self.outputs.on(state.response.names, "outputs"),
+        )
+        if outputs.text.all(axis=0).any():
+            raise TypeError("outputSample must be numbers, but has a column of text")
+        if not (finite := np.isfinite(inputs.values).all(axis=1)).any():
+            raise ValueError("inputSample must be finite numbers, but every point has a NaN, a blank or text")
+        points, outside = _as_design(inputs.values[finite], transform)
+        if not (inside := ~outside.any(axis=1)).any():
+            _refuse("inputSample", inputs.values[finite], outside, transform)
+        points, values = points[inside], outputs.values[finite][inside]
         if (ran := ~np.isnan(values).all(axis=1)).any():
-            values = state.response.to_outputs(state.pipeline, values[ran])
-            if (sound := ~np.isnan(values).any(axis=1)).any():
-                return points[ran][sound], values[sound]
-        raise ValueError("outputSample holds NaN, which marks a failed run, at every point")
+            points, values = points[ran], state.response.to_outputs(state.pipeline, values[ran])
+        if not (sound := ~np.isnan(values).any(axis=1)).any():
+            raise ValueError("outputSample holds NaN, which marks a failed run, or nothing at every point")
+        counts = {
+            "with an index label that only the inputs or the outputs have": self.unpaired,
+            "with an input that is no finite number": int((~finite).sum()),
+            "outside the support of the inputs": int((~inside).sum()),
+            "with a failed run, or an output that is no number": int(inside.sum() - sound.sum()),
+        }
+        if warn and (total := sum(counts.values())):
+            causes = ", ".join(f"{count} {cause}" for cause, count in counts.items() if count)
+            logging.getLogger("otprojis").warning(
+                "%d row(s) of the initial sample are set aside, and %d kept: %s.", total, sound.sum(), causes
+            )
+        return points[sound], values[sound]
 
 
-def _column_names(sample: Any) -> list[str]:
-    columns = sample.getDescription() if isinstance(sample, ot.Sample) else getattr(sample, "columns", [])
-    return [str(column) for column in columns]
+def _as_design(points: Array, transform: InputTransform) -> tuple[Array, Mask]:
+    """The standard points, and the impossible values. Those on an end of the support are possible."""
+    lows, highs = transform.bounds
+    outside = (points < lows) | (points > highs)
+    usual = transform.to_physical(np.random.default_rng(0).standard_normal((20, transform.dimension)))
+    points = np.where(outside.any(axis=1, keepdims=True), usual[0], points)
+    standard = transform.to_standard(points)
+    ends = (points == transform.bounds[:, None]).any(axis=0) | ~np.isfinite(standard)
+    standard = np.where(ends, np.clip(np.nan_to_num(standard), -_EDGE, _EDGE), standard)
+    allowed = _ROUNDING * (np.ptp(usual, axis=0) + np.abs(points))
+    invertible = (np.abs(standard) < _EDGE).all(axis=1, keepdims=True)
+    return standard, outside | (invertible & (np.abs(transform.to_physical(standard) - points) > allowed))
 
 
-def _order(argument: str, columns: list[str], wanted: Sequence[str], kind: str) -> list[int]:
-    """Which of the columns holds each of the wanted variables."""
-    positions = {column: index for index, column in enumerate(columns)}
-    if len(positions) == len(columns) and len(positions.keys() & set(wanted)) == len(wanted):
-        return [positions[name] for name in wanted]
-    unrelated = _is_numbering(wanted) and positions.keys().isdisjoint(wanted)
-    by_position = unrelated or _is_numbering(columns) or columns == list(wanted)
-    if by_position and len(columns) in (0, len(wanted)):
-        return list(range(len(wanted)))
-    missing = [name for name in wanted if name not in positions]
-    raise ValueError(
-        f"the columns of {argument} do not match the {kind}' names: {missing[:5]} are missing from "
-        f"{_listed(columns)}. Rename them, or pass an array in the {kind}' order"
-    )
-
-
-def _listed(names: list[str]) -> str:
-    return f"{names[:5]}{'...' * (len(names) > 5)}"
-
-
-def _is_numbering(names: Sequence[str]) -> bool:
-    """Whether names say nothing but position, as the X0, v0, data_0 and 0 that libraries make up."""
-    return all(not name or re.fullmatch(rf"\D*{index}", name) for index, name in enumerate(names))
+def _refuse(name: str, points: Array, outside: Mask, transform: InputTransform) -> None:
+    if outside.any():
+        row, column = np.argwhere(outside)[0]
+        raise ValueError(
+            f"point {row} of {name} has {transform.names[column]} = {points[row, column]:g}, "
+            "outside the support of that input. The sample must be in the physical space"
+        )

@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Array, Indices
 from .errors import Stopped
 from .events.functions import is_parallel, takes_samples
+from .external.replay import Replay
 from .gradients import AnalyticGradient
 from .limit_state import LimitState
 from .running.chunks import Chunk, Job
@@ -84,12 +85,15 @@ class Caller:
             pace = SamplePace()
         self._paces = {"values": pace, "gradients": TimedPace()}
         self._executor = executor
+        self.replay = Replay.serving(state.leaves)  # None unless the model is external
         self._workers: Workers | None = None
 
     def run(
         self, job: str, rows: Array, wanted: Indices, meter: Meter, halt: bool
     ) -> Generator[tuple[Indices, Chunk], None, None]:
         """The indices and results of the wanted rows, as they come. `halt` ends the batch at a failure."""
+        if self.replay is not None:
+            return self.replay.run(self._jobs[job], rows, wanted, meter)
         self._workers = self._workers or open_workers(self._jobs, self._executor)
         pace, job = self._paces[job], f"{job} or halt" if halt else job
         workers = Workers(self._local_jobs) if job in self._local_jobs else self._workers

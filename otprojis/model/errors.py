@@ -7,6 +7,11 @@ from ..core.arrays import Array
 
 _ADVICE = 'To go on past such runs, call setFailedRunPolicy with "failure" or "safe".'
 _SHOWN_INPUTS = 20
+NOT_CALLABLE = (
+    "An ExternalModel cannot be called: use ask() and tell() in place of run(). Compose it with OpenTURNS' "
+    "own classes, such as ComposedFunction, and not inside a Python function."
+)
+INTERRUPTED = "it was interrupted"
 
 
 class ModelEvaluationError(RuntimeError):
@@ -29,6 +34,14 @@ class CheckpointError(RuntimeError):
 
 class Stopped(Exception):
     """The run must end now. The message is the cause, as in "the time limit was reached"."""
+
+
+class Waiting(Stopped):
+    """An external solver must first run some of a round's points."""
+
+    def __init__(self, missing: int, size: int) -> None:
+        super().__init__(missing, size)
+        self.missing, self.size = missing, size
 
 
 class OutputError(Exception):
@@ -62,7 +75,7 @@ def is_unreadable_formula(error: BaseException) -> bool:
 
 def is_fatal(error: BaseException) -> bool:
     """Whether the model is wrongly written, so that no policy should pass over the error."""
-    return is_wrong_shape(error) or is_unreadable_formula(error)
+    return is_wrong_shape(error) or is_unreadable_formula(error) or NOT_CALLABLE in summary(error)
 
 
 def describe_point(names: Sequence[str], point: Array) -> str:
@@ -82,6 +95,8 @@ def failed_run(names: Sequence[str], point: Array, cause: BaseException | None) 
             "one number for each output, and a sample one such row for each point, as a list or a NumPy "
             f"array. OpenTURNS says: {summary(cause)}"
         )
+    elif cause is not None and NOT_CALLABLE in summary(cause):
+        message = NOT_CALLABLE
     elif cause is not None and is_fatal(cause):
         message = (
             f"The model's formula cannot be read: {summary(cause)}. If it works without an executor, it is "

@@ -16,7 +16,7 @@ from ..core.estimation.stopping import StoppingRule
 from ..core.logic import Logic
 from .caller import Caller, Limits
 from .crashes import Crashes
-from .errors import CheckpointError, Stopped, failed_run, is_fatal
+from .errors import INTERRUPTED, CheckpointError, Stopped, Waiting, failed_run, is_fatal
 from .gradients import AnalyticGradient, differences
 from .initial import verified
 from .interrupts import interruptible, note_interrupt
@@ -273,12 +273,15 @@ class Evaluator:
                         break
                     self._on_progress()
         except KeyboardInterrupt:
-            raise failure or Stopped("it was interrupted") from None
+            raise failure or Stopped(INTERRUPTED) from None
         except Stopped:
             if failure is None:
                 raise
         if failure is not None:
             raise failure
+        if (replay := self._caller.replay) is not None and not all(entry.known.all() for entry in entries):
+            replay.is_waiting = True
+            raise Waiting(replay.waiting_count, len(rows))
 
     def _note(self, job: str, entries: list[Entry], indices: Indices, values: Array) -> None:
         """`indices` run through the entries, one after the other."""

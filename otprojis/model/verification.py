@@ -13,9 +13,8 @@ from .record.evaluations import Evaluations
 from .record.ledger import FileLedger
 from .record.noise import chance_of_same_model
 from .record.study import agree, other_cause, value_tolerance
-from .running.dispatch import Meter
+from .running.dispatch import FREE
 
-_FREE = Meter(check=lambda: None, spend=lambda calls: None)  # these calls are no part of the study
 _JITTER = 1e-10  # of an output's spread: two runs on one machine that differ by more show noise
 _DISCRETE_RUNS = 8  # of a point, to see the noise of counts and the like, which often repeat by chance
 _LOOKS = (12, 24, 48, 96)  # points of a noisy model compared so far, each run twice
@@ -27,8 +26,9 @@ _OUTLYING = 100  # times the widest gap between runs: more than such noise expla
 
 
 def verify(ledger: FileLedger, state: LimitState, caller: Caller) -> None:
-    """Raise `CheckpointError` if the model has changed."""
-    _Check(ledger.file, state, caller).run()
+    """Raise `CheckpointError` if the model has changed. For an external one, only its formulas can have."""
+    if caller.replay is None or caller.replay.is_verifiable:
+        _Check(ledger.file, state, caller).run()
 
 
 class _Check:
@@ -103,11 +103,17 @@ class _Check:
         physical = np.tile(self._state.transform.to_physical(points), (runs, 1))
         values = np.full((len(physical), len(self._state.pipeline.outputs)), np.nan)
         errors: list[BaseException] = []
-        for rows, chunk in self._caller.run("values", physical, np.arange(len(physical)), _FREE, halt=False):
+        for rows, chunk in self._caller.run("values", physical, np.arange(len(physical)), FREE, halt=False):
             values[rows] = self._state.pipeline.split(chunk.values)[0]
             errors += chunk.errors.values()
         if np.isnan(values).any(axis=1).all():
-            cause = summary(errors[0]) if errors else "NaN"
+            cause = (
+                summary(errors[0])
+                if errors
+                else "its solver gets other inputs"
+                if self._caller.replay
+                else "NaN"
+            )
             raise self._file.refusal(f"holds values at points where the model now fails ({cause})")
         return values.reshape(runs, len(points), -1)
 

@@ -217,7 +217,7 @@ def test_a_design_may_lie_on_the_ends_of_the_support():
         ([[1, 1]], ["high"], TypeError, "outputSample must be numbers"),
         ([[1, 1]], [np.nan], ValueError, "at every point"),
         ([[1, 1]], pd.DataFrame({"strain": [0]}), ValueError, "'stress'.* missing"),
-        ([[1, 1], [-1, 1]], [0, 0], ValueError, "point 1 .* X0 = -1, outside the support"),
+        ([[-1, 1], [-2, 1]], [0, 0], ValueError, "point 0 .* X0 = -1, outside the support"),
         ([[1, 1.5]], [0], ValueError, "X1 = 1.5, outside the support"),
         ([[1, np.nan]], [0], ValueError, "finite"),
     ],
@@ -247,3 +247,33 @@ def test_copies_hold_the_samples():
     copies = [copy.copy(algo), pickle.loads(pickle.dumps(algo))]
     assert all(other.getOutputSample() == algo.getOutputSample() for other in copies)
     assert all(ran(other).getInputSample() == ran(algo).getInputSample() for other in copies)
+
+
+def test_rows_of_no_use_are_set_aside_with_a_count_and_frames_paired_by_index(caplog):
+    law = ot.JointDistribution([ot.LogNormal(), ot.Uniform(0, 1)])
+    algo = configured(event := exceeds(ot.SymbolicFunction(["a", "b"], ["a + b"]), law=law))
+    inputs = pd.DataFrame({"who": "Ann", "X0": [1, -1, 2, pd.NA, 3, 4, 5], "X1": 0.5})
+    outputs = pd.Series([9, 4.5, "crash", 0, 2.5, 0, 1.5], index=[9, 5, 4, 3, 2, 1, 0])
+    algo.setInitialSample(inputs, outputs)
+    assert "5 row(s) of the initial sample are set aside, and 3 kept" in caplog.text
+    points, values = InitialSample.read(inputs, outputs).for_study(LimitState.from_event(event))
+    assert np.exp(points[:, 0]) + 0.5 == pytest.approx(values[:, 0]) == [1.5, 2.5, 4.5]
+
+
+@pytest.mark.parametrize("is_external", [False, True])
+def test_an_initial_sample_from_a_file(is_external, tmp_path, caplog):
+    (path := tmp_path / "runs.csv").write_text(
+        "Night 1\nid;B;a;y\n1;0,5;1;1,5D+00\n2;1;1;\n3;-1;2;1\n4;0;0;NaN"
+    )
+    model = ot.SymbolicFunction(["a", "b"], ["y"], "y := a + b")
+    if is_external:
+        model = ot.ComposedFunction(
+            ot.SymbolicFunction("y", "2 * y"), otprojis.ExternalModel(["a", "b"], ["y"])
+        )
+    (algo := configured(exceeds(model))).setInitialSample(path)
+    points, values = algo._given(algo._initial_sample)
+    assert points == pytest.approx(np.array([[1, 0.5], [2, -1]])) and "2 row(s)" in caplog.text
+    assert values[:, 0] == pytest.approx((1 + is_external) * points.sum(axis=1))
+    path.write_text("a,b,z\n1,2,3")
+    with pytest.raises(ValueError, match="header must name"):
+        algo.setInitialSample(path)

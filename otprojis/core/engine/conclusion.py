@@ -8,7 +8,7 @@ from ..analysis.influence import spectrum_of
 from ..analysis.reweighting import gather
 from ..analysis.simulated import with_simulated
 from ..arrays import Rng
-from ..estimation.cost import Cost, subset_cost
+from ..estimation.cost import NOMINAL_ERROR, Cost, subset_cost
 from ..estimation.estimator import Estimator
 from ..estimation.sampler import PlainSampler
 from ..estimation.stopping import HOPELESS_SIZE
@@ -23,6 +23,7 @@ from .estimating import progress
 from .outliers import outliers
 from .state import State
 
+WAITING = "it waits for the results of"  # how the cause of a stop starts, with an external solver
 _ROUGH_VARIANCE = 0.1  # at least, of the history's own estimate, whose points shaped their own weights
 _ROOM = 1.5  # over the calls predicted: a tight budget halves the screening and the probes
 _TRACING = 200  # calls that find a regime, and learn it
@@ -105,10 +106,32 @@ def _unfinished(state: State, cause: str | None) -> tuple[str, ...]:
             "which grows steadily toward it.",
         )
     stage = "before its target was met" if estimator and estimator.count else "before its estimation stage"
-    return (
-        f"The run was stopped {stage}: {cause}. Let it run longer; with setCheckpoint, a new run goes on "
-        "from where this one ended.",
-    )
+    return (f"The run was stopped {stage}: {cause}. {advice_after(cause)}",)
+
+
+def advice_after(cause: str | None) -> str:
+    if cause is not None and cause.startswith(WAITING):
+        return "Go on with ask and tell."
+    return "Let it run longer; with setCheckpoint, a new run goes on from where this one ended."
+
+
+def calls_left(state: State, asked: int) -> int:
+    """About how many will follow a round of `asked` points, to two digits."""
+    problem, error = state.problem, state.target.allowed_error(state)
+    left = problem.remaining() - asked
+    if state.estimation is not None:
+        estimator, done = state.estimation.estimator, progress(state)
+        whole = estimator.calls / done if done else estimator.forecast.calls(error or NOMINAL_ERROR)
+        calls = min(whole if error else np.inf, problem.rule.max_calls) - estimator.calls - asked
+    elif not error:
+        calls = problem.rule.max_calls
+    elif state.forecasts:
+        calls = min(state.cost.calls(error), subset_cost(state.log_probability).calls(error))
+        calls += _PROBES * (state.search.reach is None and not problem.rule.round_size)
+    else:
+        calls = _LEAST_BUDGET
+    block = problem.rule.round_size or 1
+    return int(float(f"{max(min(np.ceil(calls / block) * block, left), 0):.2g}"))
 
 
 def with_budget_advice(outcome: Outcome, state: State) -> Outcome:

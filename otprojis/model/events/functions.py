@@ -27,6 +27,7 @@ class Leaf:
     times: int = 1  # for each point
     frozen: bool = False  # some of its inputs are fixed
     follows_python: bool = False  # its inputs come from a Python function
+    is_cached: bool = False  # a MemoizeFunction remembers its values
 
     @property
     def key(self) -> Hashable:
@@ -49,8 +50,10 @@ def leaves(function: Any) -> list[Leaf]:
     if chain := _chain(inner):
         first = leaves(chain[0])
         return first + downstream_of(first, leaves(chain[1]))
-    if isinstance(inner, ot.MarginalEvaluation | ot.MemoizeEvaluation):
+    if isinstance(inner, ot.MarginalEvaluation):
         return leaves(wrapped_evaluation(inner))
+    if isinstance(inner, ot.MemoizeEvaluation):
+        return [replace(leaf, is_cached=True) for leaf in leaves(wrapped_evaluation(inner))]
     if isinstance(inner, ot.ParametricEvaluation):
         return [replace(leaf, frozen=True) for leaf in leaves(inner.getFunction())]
     if isinstance(inner, ot.VertexValuePointToFieldFunction | ot.VertexValueFunction | ot.ValueFunction):

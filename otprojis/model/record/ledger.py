@@ -12,7 +12,7 @@ from ...core.batch import Checks, Draw
 from ...core.laws.storage import law_from_arrays, law_to_arrays
 from ..limit_state import LimitState
 from . import plans, study
-from .checkpoint import FORMAT, UPGRADE, Arrays, CheckpointFile
+from .checkpoint import ASKED, FORMAT, TOLD, UPGRADE, Arrays, CheckpointFile
 
 _SAME_POINT = 1e-7  # BLAS rounds differently with another number of threads, and the fits amplify it
 # Requests of these kinds are answered by the next batch recorded, whatever its points.
@@ -144,7 +144,7 @@ class FileLedger(Ledger):
                 batches[parent].chunks.append(record)
             elif kind == UPGRADE:
                 self._older = list(batches.values())
-            else:
+            elif kind not in (ASKED, TOLD):
                 batches[record] = _Index(record, kind, arrays["points"][0].copy())
                 self._unread[kind].append(batches[record])
         if self.file.format < FORMAT:

@@ -37,6 +37,9 @@ class Meter:
     spend: Callable[[int], None]  # counts rows, negative if taken back; raises `Stopped` at the cap
 
 
+FREE = Meter(check=lambda: None, spend=lambda calls: None)  # for calls that are no part of the study
+
+
 class Dispatch:
     """After a stop, or a failure under `halt`, it submits no more and collects the running chunks."""
 
