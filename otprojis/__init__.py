@@ -7,6 +7,7 @@ from .algorithms.design import ProjectedDesign
 from .algorithms.expectation import ProjectedExpectation
 from .algorithms.importance import ProjectedImportanceSampling
 from .algorithms.orthant import OrthantTiltingAnalysis
+from .algorithms.probabilities import ProjectedProbabilities
 from .algorithms.quantile import ProjectedQuantile
 from .algorithms.tilting import ExponentialTilting
 from .distributions.learned import LearnedSubspaceFactory
@@ -22,6 +23,7 @@ from .results.errors import DiagnosticWarning
 from .results.expectation import ExpectationResult
 from .results.loading import load
 from .results.modes import FailureMode
+from .results.probabilities import ProbabilitiesResult
 from .results.probability import ProbabilityResult
 from .results.quantile import QuantileResult
 
@@ -38,6 +40,7 @@ __all__ = [
     "LearnedSubspaceFactory",
     "ModelEvaluationError",
     "OrthantTiltingAnalysis",
+    "ProbabilitiesResult",
     "ProbabilityResult",
     "ProjectedCrossEntropy",
     "ProjectedDesign",
@@ -45,6 +48,7 @@ __all__ = [
     "ProjectedImportanceSampling",
     "ProjectedNormal",
     "ProjectedNormalFactory",
+    "ProjectedProbabilities",
     "ProjectedQuantile",
     "QuantileResult",
     "VonMisesFisherNakagami",

@@ -1,7 +1,7 @@
 """The cheapest design that is safe enough."""
 
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 import openturns as ot
@@ -9,13 +9,13 @@ import openturns as ot
 from ..core.estimation.cost import NOMINAL_ERROR
 from ..model.designs.family import Family
 from ..results.design import DesignResult
-from .base import Algorithm
+from .composite import CompositeStudy, FamilyAlgorithm
 from .design_arguments import cost_at, read_bounds, read_cost, read_targets
 from .design_study import DesignStudy
 from .settings import checked_dimension
 
 
-class ProjectedDesign(Algorithm):
+class ProjectedDesign(FamilyAlgorithm):
     """The cheapest design whose failure probabilities are at most their targets.
 
     One surrogate for each event serves all designs. The design that it proposes is checked on the model with
@@ -27,7 +27,8 @@ class ProjectedDesign(Algorithm):
     eventOf : callable
         From a design, an `openturns.Point`, to its event or to a list of events. The design may enter the
         model, the threshold and the input distribution. It is called for many designs, and should not run the
-        model.
+        model. Events on one input vector and one model share their calls. An event that does not depend on
+        the inputs is a plain constraint: it must not occur.
     bounds : openturns.Interval
         The designs to choose from. Equal bounds fix a variable.
     probability : float or sequence of float
@@ -50,6 +51,8 @@ class ProjectedDesign(Algorithm):
     7.7
     """
 
+    _noun = "design"
+
     def __init__(
         self,
         eventOf: Callable[[ot.Point], Any],
@@ -70,22 +73,14 @@ class ProjectedDesign(Algorithm):
         self._settings.coefficient_of_variation = NOMINAL_ERROR
 
     def _execute(self) -> DesignResult:
-        if not self._settings.stopping_rule().has_target:
-            raise ValueError(
-                "A design is checked to a target error: set a maximum coefficient of variation or a maximum "
-                "standard deviation above 0."
-            )
-        family = Family(self._event_of, self._bounds)
-        return DesignStudy(family, self._targets, self._cost, self._settings).execute()
-
-    def _no_sample(self, *arguments: Any, **named: Any) -> NoReturn:
-        """Not available: each design has its own model and inputs."""
-        raise NotImplementedError(
-            "ProjectedDesign keeps no sample and starts from none, since each design has its own model and "
-            "inputs. Use setCheckpoint to record every call, and to start from those of an earlier run."
+        self._require_target()
+        family, bounds = Family(self._event_of, self._bounds), self._bounds
+        subject = (
+            f"the design of {len(self._targets)} event(s) between {bounds.lower.tolist()} and "
+            f"{bounds.upper.tolist()}"
         )
-
-    setKeepSample = setInitialSample = getInputSample = getOutputSample = _no_sample
+        with CompositeStudy(self, subject, family.references[0]) as study:
+            return DesignStudy(study, family, self._targets, self._cost).execute()
 
     def __reduce__(self) -> tuple[Any, ...]:
         bounds = ot.Interval(self._bounds.lower, self._bounds.upper)

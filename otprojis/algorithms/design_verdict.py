@@ -38,6 +38,7 @@ class Judged:
 
     event: ot.RandomVector
     estimate: Estimate
+    probability: float  # as the user reads it
     record: Record
     doubts: tuple[str, ...]  # the record's warnings that bear on whether the target is met
     cause: str | None  # of a stop
@@ -75,7 +76,7 @@ def warnings_of(
         ]
     elif ending in _FINDINGS:
         figures = ", and ".join(
-            f"a probability of {text.number(check.estimate.probability, '.2e')} for a target of "
+            f"a probability of {text.number(check.probability, '.2e')} for a target of "
             f"{constraint.probability:.3g}"
             for check, constraint in zip(checks, problem.constraints, strict=True)
         )

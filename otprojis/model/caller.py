@@ -103,3 +103,4 @@ class Caller:
     def close(self) -> None:
         if self._workers is not None:
             self._workers.close()
+            self._workers = None

@@ -46,7 +46,7 @@ class LimitState:
         reader = EventReader(share=has_several_parts(event))
         with shared_python_models():
             condition = reader.read(event)
-        return cls._of(reader, condition, mapper)
+        return cls.of(reader, condition, mapper)
 
     @classmethod
     def from_vector(cls, vector: ot.RandomVector, name: str = "randomVector") -> "LimitState":
@@ -63,10 +63,10 @@ class LimitState:
         reader = EventReader(share=False)
         with shared_python_models():
             reader.compare(reader.vector(reader.function(vector)), 0, NON_NEGATIVE)
-        return cls._of(reader, None, InputTransform)
+        return cls.of(reader, None, InputTransform)
 
     @classmethod
-    def _of(cls, reader: EventReader, condition: Condition | None, mapper: Mapper) -> "LimitState":
+    def of(cls, reader: EventReader, condition: Condition | None, mapper: Mapper) -> "LimitState":
         transform, pipeline = mapper(law_of(reader.root)), reader.builder.build()
         return cls(transform, pipeline, condition, tuple(reader.origins.values()), reader.response(pipeline))
 
@@ -146,4 +146,5 @@ class LimitState:
 
     def with_response(self) -> "LimitState":
         """With a pipeline that also gives the rest of the response."""
-        return replace(self, pipeline=replace(self.pipeline, extras=self.response.untested(self.pipeline)))
+        extras = tuple(dict.fromkeys(self.response.untested(self.pipeline) + self.pipeline.extras))
+        return replace(self, pipeline=replace(self.pipeline, extras=extras))

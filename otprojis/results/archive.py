@@ -14,6 +14,7 @@ from ..core.laws.storage import law_from_arrays, law_to_arrays
 from ..core.outcome import Evidence, Outcome, QuantileEstimate
 from ..core.weighted import Weighted
 from ..model.limit_state import Threshold
+from .composite_records import ProbabilitiesRecord
 from .descriptions import LawDescription
 from .design_record import DesignRecord
 from .files import replacing
@@ -26,6 +27,7 @@ from .sensitivity import Sensitivity
 FORMAT = "otprojis result"
 VERSION = 2
 
+_COMPOSITES: dict[str, Any] = {"design": DesignRecord, "probabilities": ProbabilitiesRecord}
 _NUMBERS = ("estimate", "variance", "effective_size", "crashed_mass")
 _ARRAYS = ("convergence", "levels", "spectrum", "directions", "tail_errors")
 _POINT_SETS = ("failures", "outputs")
@@ -43,7 +45,7 @@ def read(path: str | os.PathLike[str]) -> tuple[str, Any]:
         return _parse(file, str(path))
 
 
-def to_bytes(quantity: str, record: Record | DesignRecord) -> bytes:
+def to_bytes(quantity: str, record: Any) -> bytes:
     buffer = io.BytesIO()
     np.savez(buffer, **_arrays(quantity, record))
     return buffer.getvalue()
@@ -58,8 +60,8 @@ def _header(quantity: str, fields: dict[str, Any]) -> np.ndarray:
     return np.frombuffer(json.dumps(header, default=np.generic.item).encode(), dtype=np.uint8)
 
 
-def _arrays(quantity: str, record: Record | DesignRecord) -> dict[str, Any]:
-    if isinstance(record, DesignRecord):  # with a whole file for each of its probabilities
+def _arrays(quantity: str, record: Any) -> dict[str, Any]:
+    if quantity in _COMPOSITES:  # with a whole file for each of its probabilities
         files = [np.frombuffer(to_bytes("probability", each), dtype=np.uint8) for each in record.estimates]
         named = {f"estimate.{index}": file for index, file in enumerate(files)}
         return {"header": _header(quantity, record.to_fields()), **named}
@@ -128,10 +130,11 @@ def _parse(file: IO[bytes], source: str) -> tuple[str, Any]:
     )
 
 
-def _record(header: dict[str, Any], arrays: Any) -> Record | DesignRecord:
-    if header["quantity"] == "design":
-        files = [arrays[f"estimate.{index}"].tobytes() for index in range(len(header["targets"]))]
-        return DesignRecord.from_fields(header, [from_bytes(file)[1] for file in files])
+def _record(header: dict[str, Any], arrays: Any) -> Any:
+    if header["quantity"] in _COMPOSITES:
+        count = sum(name.startswith("estimate.") for name in arrays)
+        estimates = [from_bytes(arrays[f"estimate.{index}"].tobytes())[1] for index in range(count)]
+        return _COMPOSITES[header["quantity"]].from_fields(header, estimates)
 
     def points(name: str) -> Weighted:
         values, log_weights, groups, count, inflation = (arrays[f"{name}.{key}"] for key in _POINT_FIELDS)

@@ -1,24 +1,27 @@
 """Reading a saved result."""
 
 import os
+from typing import Any
 
 from . import archive
 from .design import DesignResult
 from .expectation import ExpectationResult
+from .probabilities import ProbabilitiesResult
 from .probability import ProbabilityResult
 from .quantile import QuantileResult
 
-_KINDS = {
+_KINDS: dict[str, Any] = {
     "probability": ProbabilityResult,
     "expectation": ExpectationResult,
     "quantile": QuantileResult,
     "design": DesignResult,
+    "probabilities": ProbabilitiesResult,
 }
 
 
 def load(
     path: str | os.PathLike[str],
-) -> ProbabilityResult | ExpectationResult | QuantileResult | DesignResult:
+) -> Any:
     """Read a result written by its ``save`` method. No model is needed, and no code in the file is run.
 
     Parameters
@@ -28,7 +31,7 @@ def load(
 
     Returns
     -------
-    ProbabilityResult, ExpectationResult, QuantileResult or DesignResult
+    A result of the class that was saved
         Every method works as before saving. The event keeps its names and threshold, but not its model.
 
     Raises

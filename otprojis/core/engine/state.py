@@ -108,6 +108,7 @@ class State:
     search: Search = Search()
     estimation: Estimation | None = None
     restarts: int = 0  # estimations given up, whose points went to the history
+    inherited: int = 0  # points of the history that were chosen for another event
 
     def extended(self, batch: Batch) -> "State":
         return replace(self, history=self.history.extend(batch))
@@ -121,7 +122,7 @@ class State:
 
     @property
     def spent(self) -> int:
-        return len(self.history) - self.history.given
+        return len(self.history) - self.history.given - self.inherited
 
     @property
     def evaluations(self) -> int:

@@ -1,1 +1,1 @@
-"""Events that depend on a design, and their evaluation."""
+"""The events of one study, which may depend on a design or an intensity, and their evaluation."""

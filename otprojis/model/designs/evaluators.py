@@ -1,8 +1,7 @@
-"""The evaluators of a design study. They share its limits and its checkpoint."""
+"""The evaluators of a study of several events. They share its limits and its checkpoint."""
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -13,66 +12,104 @@ from ..caller import Caller, Limits
 from ..evaluator import Evaluator
 from ..events.pipeline import Pipeline
 from ..inputs.transform import InputTransform
+from ..interrupts import note_interrupt
 from ..limit_state import LimitState
 from ..margins import Margins
 from ..record.checkpoint import CheckpointFile
-from ..record.ledger import FileLedger, Ledger
+from ..record.ledger import Entry, FileLedger
 from ..running.chunks import Chunk
+from ..verification import verify
 from .family import Family
 from .sections import Section
+from .sharing import SharedSample
 
 
 @dataclass(frozen=True)
-class Shared:
+class Common:
     """What all evaluators of one study have in common."""
 
     limits: Limits
     file: CheckpointFile | None
+    seed: int
     options: dict[str, Any]  # of `Evaluator`
 
 
-class _Member(Evaluator):
-    def __init__(self, state: LimitState, shared: Shared, name: str, seed: int, gradient: bool) -> None:
-        super().__init__(state, use_gradient=None if gradient else False, **shared.options)
-        self._limits, self.ledger = shared.limits, Ledger(seed)
-        self._file, self._name, self._described = shared.file, name, state
+class Member(Evaluator):
+    """For one event. Its study opens it before its first request, and releases it between its turns."""
 
-    def _open(self, path: Path) -> FileLedger:
-        assert self._file is not None
-        return FileLedger(Section(self._file, self._name), self._described, self.seed)
+    def __init__(
+        self,
+        state: LimitState,
+        common: Common,
+        name: str,  # of its section of the checkpoint
+        sample: SharedSample | None = None,
+        initial: tuple[Array, Array] | None = None,
+        *,
+        label: str | None = None,  # for an error of the model; by default its name
+        stage: str | None = None,  # likewise, for the progress bar
+        verifies: bool = True,  # whether it compares the model with the checkpoint
+        gradient: bool = True,
+    ) -> None:
+        use_gradient = None if gradient else False
+        super().__init__(
+            state, use_gradient=use_gradient, initial=initial, seed=common.seed, **common.options
+        )
+        self._limits, self._file, self._name, self._described = common.limits, common.file, name, state
+        self._sample, self._taken, self._verifies = sample, 0, verifies
+        self.label, self.stage = name if label is None else label, stage or name
+        self.own_calls, self.times = 0, (0.0, 0.0)  # the start of its first request, and the end of its last
+
+    def open(self) -> None:
+        note_interrupt()
+        if self._file is not None and not isinstance(self.ledger, FileLedger):
+            self.ledger = FileLedger(Section(self._file, self._name), self._described, self.seed)
+            if self._verifies:
+                verify(self.ledger, self._state, self._caller)
+
+    def release(self) -> None:
+        self._caller.close()
+
+    def shared(self) -> list[Batch]:
+        """What others have evaluated since this was last asked, with this event's margins."""
+        if self._sample is None:
+            return []
+        pairs, self._taken = list(self._sample.values(self._state.pipeline, self._taken)), len(self._sample)
+        return [self._batch(draw, values) for draw, values in pairs]
+
+    def _batch(self, draw: Draw, values: Array) -> Batch:
+        return self._margins.batch(draw, values)[0]
+
+    def _keep(self, entry: Entry) -> None:
+        super()._keep(entry)
+        if self._sample is not None:
+            self._sample.add(entry, self._state.pipeline)
 
 
-class CheckEvaluator(_Member):
-    """An ordinary one for the event of one design."""
-
-    def __init__(self, state: LimitState, shared: Shared, name: str, seed: int) -> None:
-        super().__init__(state, shared, name, seed, gradient=True)
-
-    def __enter__(self) -> "CheckEvaluator":
-        """The model is not compared with the checkpoint again: the sweeps have done that."""
-        if self._file is not None:
-            self.ledger = self._open(self._file.path)
-        return self
-
-
-class SweepEvaluator(_Member):
+class SweepEvaluator(Member):
     """For one event at all designs. Its points are a design of the unit cube and then a standard point."""
 
-    def __init__(self, family: Family, constraint: int, shared: Shared, seed: int) -> None:
+    def __init__(
+        self, family: Family, constraint: int, common: Common, sample: SharedSample | None = None
+    ) -> None:
         reference = family.references[constraint]
-        super().__init__(reference, shared, f"event {constraint}", seed, gradient=False)
+        super().__init__(
+            reference, common, f"event {constraint}", sample, label="", stage="searching", gradient=False
+        )
         self._rows = _Rows(family, constraint)
-        switch = _Switch(reference.pipeline.steps, reference.pipeline.outputs)
+        switch = _Switch(reference.pipeline.steps, reference.pipeline.outputs, reference.pipeline.extras)
         self._state = replace(reference, transform=self._rows, pipeline=switch)
         self._caller = _SwitchCaller(self._state, None, self._executor, self._watched, self._file is not None)
 
-    def _received(self, draw: Draw, values: Array) -> tuple[Batch, Indices]:
+    def _batch(self, draw: Draw, values: Array) -> Batch:
         """The threshold too may depend on the design."""
         batches = [
             Margins(state, self._policy).batch(Draw(draw.stage, points), values[rows])[0]
             for rows, _, points, state in self._rows.split(draw.points)
         ]
-        batch = replace(join(batches), draw=draw)
+        return replace(join(batches), draw=draw)
+
+    def _received(self, draw: Draw, values: Array) -> tuple[Batch, Indices]:
+        batch = self._batch(draw, values)
         self.rounds += 1
         self.crashed_calls += 0 if draw.is_remote else int(batch.crashed.sum())
         return batch, np.zeros(len(values), dtype=int)
@@ -132,7 +169,6 @@ class _SwitchCaller(Caller):
 
     def run(self, *arguments: Any, **named: Any) -> Generator[tuple[Indices, Chunk], None, None]:
         self.close()
-        self._workers = None
         self._switch.pipelines.clear()
         self._switch.pipelines.update(self._rows.pipelines)
         return super().run(*arguments, **named)

@@ -13,7 +13,8 @@ from ..errors import describe_point
 from ..events.vectors import is_random_vector
 from ..inputs.classes import REFUSALS
 from ..inputs.transform import InputTransform
-from ..limit_state import LimitState
+from ..limit_state import LimitState, Mapper
+from .sharing import groups_of, inputs_of, read_groups
 
 _WIDE = 20  # the ratio of positive bounds from which a variable is searched on a logarithmic scale
 _CACHED_DESIGNS = 64  # more than a batch has
@@ -42,27 +43,42 @@ class Bounds:
     def describe(self, unit: Array) -> str:
         return describe_point(self.names, self.design_at(unit))
 
+    def phrase(self, unit: Array) -> str:
+        return f"the design {self.describe(unit)}"
+
+    def argument(self, unit: Array) -> Any:
+        """What `eventOf` is given."""
+        point = ot.PointWithDescription(ot.Point(self.design_at(unit)))
+        point.setDescription(self.names)
+        return point
+
+    @property
+    def middle(self) -> Array:
+        return np.full(self.size, 0.5)
+
 
 class Family:
     """Every design must give as many events as the middle one, each with as many inputs and parts."""
 
-    def __init__(self, event_of: Callable[[ot.Point], Any], bounds: Bounds) -> None:
+    def __init__(self, event_of: Callable[[Any], Any], bounds: Bounds) -> None:
         self._event_of, self.bounds = event_of, bounds
-        self._middle = np.full(bounds.size, 0.5)
-        self.references = [LimitState.from_event(event) for event in self._events(self._middle)]
-        self._transforms = {repr(state.transform.distribution): state.transform for state in self.references}
+        self._middle = bounds.middle
+        events = self._events(self._middle)
+        alone = [LimitState.from_event(event) for event in events]
+        self._transforms = {repr(state.transform.distribution): state.transform for state in alone}
+        self.groups = groups_of(events, alone)  # of the events that share their calls
+        self.references = alone if len(alone) == len(self.groups) else read_groups(events, self.groups)
         self._cache: dict[bytes, list[LimitState]] = {}
 
     def read(self, unit: Array) -> list[tuple[ot.RandomVector, LimitState]]:
         """Each event of a design, with its limit state. Nothing is shared with another design."""
         events = self._events(unit)
-        return list(zip(events, self._checked(list(map(LimitState.from_event, events)), unit), strict=True))
+        return list(zip(events, self._checked(events, InputTransform, unit), strict=True))
 
     def states(self, unit: Array) -> list[LimitState]:
         """The limit states of a design, from a cache, and with input maps shared between designs."""
         if (key := unit.tobytes()) not in self._cache:
-            states = [LimitState.from_event(event, self._transform) for event in self._events(unit)]
-            self._cache[key] = self._checked(states, unit)
+            self._cache[key] = self._checked(self._events(unit), self._transform, unit)
             if len(self._cache) > _CACHED_DESIGNS:
                 del self._cache[next(iter(self._cache))]
         return self._cache[key]
@@ -75,14 +91,12 @@ class Family:
         return InputTransform(law)
 
     def _events(self, unit: Array) -> list[ot.RandomVector]:
-        point = ot.PointWithDescription(ot.Point(self.bounds.design_at(unit)))
-        point.setDescription(self.bounds.names)
         try:
-            returned = self._event_of(point)
+            returned = self._event_of(self.bounds.argument(unit))
         except Exception as error:
             raise ValueError(
-                f"eventOf raised {type(error).__name__} for the design {self.bounds.describe(unit)}: "
-                f"{error}. It must give an event for every design within the bounds."
+                f"eventOf raised {type(error).__name__} for {self.bounds.phrase(unit)}: "
+                f"{error}. It must give an event everywhere within the bounds."
             ) from error
         events = list(returned) if isinstance(returned, list | tuple) else [returned]
         for event in events or [returned]:
@@ -90,18 +104,26 @@ class Family:
                 what = "an empty list" if not events else f"a {type(event).__name__} that is no event"
                 raise TypeError(
                     "eventOf must return an OpenTURNS event, such as a ThresholdEvent, or a list of events. "
-                    f"For the design {self.bounds.describe(unit)} it returned "
+                    f"For {self.bounds.phrase(unit)} it returned "
                     f"{'None' if event is None else what}."
                 )
         return events
 
-    def _checked(self, states: list[LimitState], unit: Array) -> list[LimitState]:
+    def _checked(self, events: list[ot.RandomVector], mapper: Mapper, unit: Array) -> list[LimitState]:
+        is_alike = len(events) == len(self.references)
+        for group in self.groups if is_alike else ():
+            if len(group) > 1 and len({inputs_of(events[index]) for index in group}) > 1:
+                raise ValueError(
+                    f"eventOf must not change which events share their input vector: events {group} do for "
+                    f"{self.bounds.phrase(self._middle)}, and not for {self.bounds.phrase(unit)}."
+                )
+        states = read_groups(events, self.groups if is_alike else [[i] for i in range(len(events))], mapper)
         ours, usual = _shape(states), _shape(self.references)
         for name, value in ours.items():
             if value != usual[name]:
                 raise ValueError(
-                    f"eventOf must not change {name}: it is {usual[name]} for the design "
-                    f"{self.bounds.describe(self._middle)}, and {value} for {self.bounds.describe(unit)}."
+                    f"eventOf must not change {name}: it is {usual[name]} for "
+                    f"{self.bounds.phrase(self._middle)}, and {value} for {self.bounds.describe(unit)}."
                 )
         return states
 
@@ -121,6 +143,6 @@ def _shape(states: list[LimitState]) -> dict[str, int]:
     for number, state in enumerate(states):
         event = "its event" if len(states) == 1 else f"event {number}"
         shape[f"the input dimension of {event}"] = state.dimension
-        shape[f"the output dimension of {event}"] = len(state.pipeline.outputs)
+        shape[f"the output dimension of {event}"] = state.pipeline.width
         shape[f"the number of parts of {event}"] = len(state.comparisons or [None])
     return shape

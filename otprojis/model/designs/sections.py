@@ -1,25 +1,27 @@
-"""The checkpoint of a design study: one file, with an ordinary checkpoint in each of its sections."""
+"""The checkpoint of a study of several events: one file, with an ordinary one in each section."""
 
+import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
+from ...core.arrays import Array
+from ..limit_state import LimitState
 from ..record import study
 from ..record.checkpoint import UPGRADE, Arrays, CheckpointFile
-from .family import Family
+
+_CHECK = re.compile(r"event 0, (check \d+ at (\[.*\]))/study")
+_NEAR = 0.02  # of each variable's range: searches with other rounding or random numbers end this close
 
 
-def open_sections(path: Path, family: Family, seed: int) -> tuple[CheckpointFile, int]:
+def open_sections(path: Path, subject: str, reference: LimitState, seed: int) -> tuple[CheckpointFile, int]:
     """The file, and the seed of its study. The sections compare their own laws and events."""
-    bounds, file = family.bounds, CheckpointFile(path)
-    subject = (
-        f"the design of {len(family.references)} event(s) between {bounds.lower.tolist()} and "
-        f"{bounds.upper.tolist()}"
-    )
+    file = CheckpointFile(path)
     try:
         if file.is_new:
-            file.append("study", {**study.describe(family.references[0], seed), "event": np.array(subject)})
+            file.append("study", {**study.describe(reference, seed), "event": np.array(subject)})
         recorded = [arrays for _, kind, _, arrays in file.records() if kind == "study"][0]
         if str(recorded["event"]) != subject:
             raise file.refusal(f"is from another study: its subject is {recorded['event']}, not {subject}")
@@ -27,6 +29,21 @@ def open_sections(path: Path, family: Family, seed: int) -> tuple[CheckpointFile
         file.close()
         raise
     return file, int(recorded["seed"])
+
+
+class RecordedChecks:
+    """The designs at which a checkpoint holds checks. Each serves one check of the present run."""
+
+    def __init__(self, file: CheckpointFile | None) -> None:
+        found = filter(None, (_CHECK.fullmatch(kind) for _, kind, _ in file.outline())) if file else ()
+        self._unused = {match[1]: np.array(json.loads(match[2])) for match in found}
+
+    def take(self, number: int, design: Array) -> tuple[str, Array]:
+        """The name and the design of the nearest one, if it is near; else those of a new check."""
+        gaps = {name: np.abs(at - design).max() for name, at in self._unused.items()}
+        if gaps and gaps[name := min(gaps, key=gaps.__getitem__)] <= _NEAR:
+            return name, self._unused.pop(name)
+        return f"check {number} at {design.tolist()}", design
 
 
 class Section(CheckpointFile):

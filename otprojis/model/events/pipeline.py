@@ -68,6 +68,11 @@ class Pipeline:
         outputs, extras = np.hsplit(values, [len(self.outputs)])
         return outputs, np.where(extras == _MISSING, np.nan, extras)
 
+    def places(self, sources: Collection[Source]) -> list[int]:
+        """Among the outputs, followed by the extras."""
+        places = {source: place for place, source in enumerate(self.outputs + self.extras)}
+        return [places[source] for source in sources]
+
     def complete(self, results: dict[int, Any]) -> Array:
         """The outputs, from the results of some steps."""
         return self._run(dict(results), self._steps_after(results))[:, : len(self.outputs)]
@@ -161,6 +166,12 @@ class PipelineBuilder:
         self._steps: list[Step] = []
         self._known: dict[Hashable, Source] = {}
         self._outputs: dict[Source, int] = {}
+
+    def sibling(self) -> "PipelineBuilder":
+        """One with the same steps, present and future, and outputs of its own."""
+        other = PipelineBuilder(self._share)
+        other._steps, other._known = self._steps, self._known
+        return other
 
     def apply(self, function: Any, source: Source) -> Source:
         """Where the values of `function` at `source` will be."""

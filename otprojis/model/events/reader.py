@@ -28,6 +28,10 @@ class EventReader(DomainReader):
         self._meshes: dict[int, ot.Mesh] = {}
         self._bounds_inputs = False  # a domain is stated on the inputs themselves
 
+    @property
+    def reads_process(self) -> bool:
+        return bool(self._meshes)
+
     def read(self, event: Any) -> Condition:
         inner = implementation(event)  # None for a threshold event
         if isinstance(inner, ot.UnionEvent | ot.IntersectionEvent):

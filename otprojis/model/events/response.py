@@ -26,6 +26,12 @@ class Response:
         sources = tuple(sorted(names, key=lambda source: (source.step, source.columns)))
         return cls(sources, [names[source] for source in sources], meshes)
 
+    @classmethod
+    def joined(cls, responses: Sequence["Response"]) -> "Response":
+        """Of events whose pipelines have the same steps."""
+        names = {s: name for each in responses for s, name in zip(each.sources, each.names, strict=True)}
+        return cls.of(names, {step: mesh for each in responses for step, mesh in each.meshes.items()})
+
     @property
     def steps(self) -> set[int]:
         return {source.step for source in self.sources}

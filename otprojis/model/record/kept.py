@@ -24,13 +24,7 @@ class KeptSample:
         for entry in self._entries:
             if entry.known.any():
                 inputs.append(state.transform.to_physical(entry.draw.points)[entry.known])
-                outputs.append(response.from_outputs(state.pipeline, self._columns(entry)[entry.known]))
+                outputs.append(
+                    response.from_outputs(state.pipeline, entry.columns(state.pipeline)[entry.known])
+                )
         return np.vstack(inputs), np.vstack(outputs)
-
-    def _columns(self, entry: Entry) -> Array:
-        """A checkpoint holds the untested ones only if the run that wrote it kept its sample too."""
-        untested = np.full((len(entry.known), len(self._state.pipeline.extras)), np.nan)
-        for rows, values in entry.extras:
-            if values.shape[1] == untested.shape[1]:
-                untested[rows] = values
-        return np.hstack([entry.values, untested])

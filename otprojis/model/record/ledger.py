@@ -10,6 +10,7 @@ import numpy as np
 from ...core.arrays import Array, Indices, Mask
 from ...core.batch import Checks, Draw
 from ...core.laws.storage import law_from_arrays, law_to_arrays
+from ..events.pipeline import Pipeline
 from ..limit_state import LimitState
 from . import plans, study
 from .checkpoint import ASKED, FORMAT, TOLD, UPGRADE, Arrays, CheckpointFile
@@ -37,6 +38,14 @@ class Entry:
     def blank(cls, draw: Draw, width: int, record: int = 0) -> "Entry":
         size = len(draw.points)
         return cls(draw, np.full((size, width), np.nan), np.zeros(size, dtype=bool), record)
+
+    def columns(self, pipeline: Pipeline) -> Array:
+        """The values, then the extras. A checkpoint holds those only if its own run had the same."""
+        extras = np.full((len(self.known), len(pipeline.extras)), np.nan)
+        for rows, values in self.extras:
+            if values.shape[1] == extras.shape[1]:
+                extras[rows] = values
+        return np.hstack([self.values, extras])
 
 
 class Ledger:

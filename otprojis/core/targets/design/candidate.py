@@ -44,6 +44,8 @@ class Approximation:
 
     def function(self, design: Array, checks: Sequence[Estimate]) -> Function:
         """The deficit, for use near `design`."""
+        if (plain := self.evaluations.plain) is not None:
+            return plain.matched(design, checks)
         if self.deficit is None:
             return partial(_constant, _CERTAIN if self.evaluations.always_fails else -_CERTAIN)
         return self.deficit.matched(design, checks, self.predicted)
@@ -78,12 +80,19 @@ class Candidate:
 
     def probabilities(self, design: Array) -> list[float]:
         pairs = zip(self.problem.constraints, self.functions, strict=True)
-        return [constraint.probability_at(function(design[None])[0]) for constraint, function in pairs]
+        found = [constraint.probability_at(function(design[None])[0]) for constraint, function in pairs]
+        return np.where(self._is_plain, 0.0, found).tolist()
+
+    @property
+    def _is_plain(self) -> Mask:
+        return np.array([each.evaluations.plain is not None for each in self.approximations])
 
     def slopes(self, region: TrustRegion) -> Array:
         """For each variable, the steepest among the constraints that matter."""
-        relevant = self.deficits >= min(_RELEVANT, self.deficits.max())
-        return np.abs(slopes_of(self.functions, self.design, region.widths))[relevant].max(axis=0)
+        relevant = (self.deficits >= min(_RELEVANT, self.deficits.max())) & ~self._is_plain
+        return np.abs(slopes_of(self.functions, self.design, region.widths))[relevant].max(
+            axis=0, initial=0.0
+        )
 
     def corrected(self, region: TrustRegion, checks: Checks, rng: Rng) -> "Candidate":
         """The best design by the same approximations, made to agree with the checks."""
@@ -96,6 +105,11 @@ class Candidate:
         else:
             design = cheapest(self.problem.cost, functions, region, self.design, rng)
         return replace(self, design=design, functions=functions)
+
+    def moved(self, design: Array) -> "Candidate":
+        """At a design next to its own, which is taken to have the same deficits."""
+        pairs = zip(self.functions, self.deficits - replace(self, design=design).deficits, strict=True)
+        return replace(self, design=design, functions=[partial(_shifted, *pair) for pair in pairs])
 
     def forced(self, design: Array) -> "Candidate":
         """At a design that is taken to meet the nearest target exactly, whatever the surrogates say."""
@@ -124,6 +138,10 @@ def propose(
         if np.abs((candidate.design - last) / region.widths).max() < _SMALL_MOVE:
             break
     return candidate
+
+
+def _shifted(function: Function, shift: float, designs: Array) -> Array:
+    return function(designs) + shift
 
 
 def _constant(deficit: float, designs: Array) -> Array:

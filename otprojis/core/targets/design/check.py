@@ -3,19 +3,22 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
+from ...acquisition.probes import further_probes
 from ...arrays import Array, Rng
-from ...batch import Batch, Draw, join
+from ...batch import Batch, Calls, Draw
 from ...engine.conclusion import stop_cause
-from ...engine.exploration import is_probed, is_unresolved, probe
+from ...engine.exploration import is_probed, is_unresolved, probe, with_probes
 from ...engine.run import Decision, Run
 from ...engine.state import State
 from ...outcome import Outcome
 from ..probability import Probability
+from ..shared import evaluations_of, training_batch
+from .plain import PlainDeficit, raw_margins
 from .problem import Estimate
 
 _NEGLIGIBLE = 1e-3  # of the target: far more than the error of a level's probability
-_TRAINING_SIZES = (200, 3000)  # ten points for each input, within these bounds, go on to train the search
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +26,22 @@ class CappedProbability(Probability):
     """It ends once its levels are far rarer than the target, `cap`: the event may well be impossible."""
 
     cap: float
+    plain: PlainDeficit | None = None  # if the search has seen no effect of the inputs
 
     def next_step(self, state: State) -> Decision:
+        if self.plain_margin(state) is not None:
+            is_over = state.search.reach is not None
+            return None if is_over else (probe_plain, "unusual inputs may have an effect")
         if self.bound(state) is None:
             return super().next_step(state)
         return None if is_probed(state) else (probe, "the levels are far rarer than the target")
+
+    def plain_margin(self, state: State) -> float | None:
+        """That of a plain constraint, while all points have the same."""
+        if self.plain is None or not len(state.history):
+            return None
+        margins = raw_margins(evaluations_of(state), state.problem.logic)
+        return float(margins[0]) if (margins == margins[0]).all() else None
 
     def allowed_error(self, state: State) -> float:
         """Far below the target, a rough estimate tells as much."""
@@ -56,23 +70,35 @@ class Check:
     is_bound: bool  # whether the estimate is only a bound, far below the target
     stop: str | None  # why it fell short of its target error
 
+    @property
+    def probability(self) -> float:
+        """As the user reads it: that of a plain constraint is 0 or 1."""
+        return self.estimate.probability if self.estimate.margin is None else self.outcome.estimate
+
     @classmethod
     def of(cls, run: Run[State], design: Array, stop: str | None) -> "Check":
         outcome, target, stop = run.answer(stop), run.state.target, stop_cause(run.state, stop)
         assert isinstance(target, CappedProbability)
+        if run.is_over and target.plain and (margin := target.plain_margin(run.state)) is not None:
+            certain = replace(outcome, method="plain constraint", estimate=float(margin >= 0), variance=0.0)
+            return cls(target.plain.estimate(design, margin), replace(certain, warnings=()), False, None)
         if stop is None and (bound := target.bound(run.state)) is not None:
             return cls(Estimate(design, bound, 1.0), outcome, True, None)
         error = np.sqrt(outcome.variance) / outcome.estimate if outcome.estimate else 1.0
         return cls(Estimate(design, float(outcome.estimate), float(error)), outcome, False, stop)
 
 
+def probe_plain(state: State, rng: Rng) -> Calls[State]:
+    """Probe as far as an event at the target probability would lie."""
+    assert isinstance(state.target, CappedProbability)
+    index, made = -special.ndtri(state.target.cap), np.reshape(state.search.points, (-1, state.dimension))
+    if len(points := further_probes(made, index, None, rng)):
+        state = yield from with_probes(state, points, rng)
+    return state.searched(reach=index)
+
+
 def training_rows(state: State, design: Array, rng: Rng) -> Batch:
-    """Some points of a check, half of them nearest to the limit state, each after its design."""
-    history, half = state.history, int(np.clip(10 * state.dimension, *_TRAINING_SIZES)) // 2
-    parts, crashed = history.parts if history.parts.shape[1] else None, np.zeros(len(history), dtype=bool)
-    batch = Batch(Draw("search", history.points), history.margins, history.outputs, crashed, parts)
-    batch = join([batch, *(state.estimation.estimator.batches if state.estimation else [])])
-    order = np.argsort(np.abs(batch.margins), kind="stable")
-    batch = batch.select(np.sort(np.append(order[:half], rng.permutation(order[half:])[:half])))
+    """Some points of a check, each after its design."""
+    batch = training_batch(evaluations_of(state), rng)
     designs = np.tile(design, (len(batch.margins), 1))
     return replace(batch, draw=Draw("search", np.hstack([designs, batch.draw.points])))

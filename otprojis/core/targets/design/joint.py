@@ -13,6 +13,7 @@ from ...surrogates.scale import finite
 from ...surrogates.selection import Selection
 from ...surrogates.subspace.fitting import span
 from ...surrogates.training import TrainingSet
+from .plain import PlainDeficit
 from .problem import Constraint
 from .region import TrustRegion
 
@@ -67,17 +68,25 @@ class Evaluations:
     constraint: Constraint
     batch: Batch | None = None  # each row a design and then a point
     selection: Selection = Selection()
-    joint: JointClassifier | None = None  # None while all values are alike
+    joint: JointClassifier | None = None  # None while all values are alike, and for a plain constraint
+    plain: PlainDeficit | None = None
 
     def extended(self, batch: Batch) -> "Evaluations":
         batch = batch.informative()
         return replace(self, batch=batch if self.batch is None else join([self.batch, batch]))
+
+    def with_shared(self) -> "Evaluations":
+        """With the new points of the other constraints on the same model."""
+        batches = self.constraint.subject.shared()
+        return self.extended(join(batches)) if batches else self
 
     def fitted(self, region: TrustRegion, rng: Rng) -> "Evaluations":
         """With a surrogate for the designs of `region`, unless there is no new point."""
         if self.batch is None or len(self.batch.margins) == self.selection.size:
             return self
         constraint = self.constraint
+        if self.joint is None and (plain := PlainDeficit.of(constraint, self.batch, region, rng)):
+            return replace(self, plain=plain)
         designs, points = np.hsplit(self.batch.draw.points, [len(region.centre)])
         distances = region.distances(designs)
         least = np.dot(_LEAST_ROWS, [1, self.batch.draw.points.shape[1]])
@@ -87,7 +96,7 @@ class Evaluations:
         training = TrainingSet.of(history, constraint.problem.logic, constraint.index, rows)
         selection = self.selection.refitted(training.on(rows), rng)
         joint = selection.best and JointClassifier(selection.best, region, constraint, near)
-        return replace(self, selection=selection, joint=joint or self.joint)
+        return replace(self, selection=selection, joint=joint or self.joint, plain=None)
 
     @property
     def always_fails(self) -> bool:

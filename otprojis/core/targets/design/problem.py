@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ...arrays import Array
 from ...engine.problem import Problem
+from ..shared import Subject
 
 _LARGEST_INDEX = 8.0  # of a probability that rounds to 1
 
@@ -18,8 +18,19 @@ class Constraint:
     """A target: the most that the probability of an event may be."""
 
     probability: float
-    problem: Problem  # at the middle design
+    subject: Subject  # at all designs: each point is a design and then a standard point
     common_unit: bool  # whether its components' margins can be compared as they are
+    siblings: int = 1  # the constraints on its model, itself included
+
+    @property
+    def share(self) -> float:
+        """Of the training points that it would need alone: those of its siblings make up for the rest."""
+        return self.siblings**-0.5
+
+    @property
+    def problem(self) -> Problem:
+        """At the middle design."""
+        return self.subject.problem
 
     @property
     def dimension(self) -> int:
@@ -49,15 +60,7 @@ class Estimate:
     design: Array
     probability: float
     error: float  # relative
-
-
-@dataclass(frozen=True, eq=False)
-class Addressed:
-    """A request to the event of one constraint."""
-
-    request: Any
-    constraint: int
-    check: int | None = None  # its number. With None, each point is a design and then a standard point
+    margin: float | None = None  # of a plain constraint
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,5 +69,7 @@ class DesignProblem:
     constraints: tuple[Constraint, ...]
     cost: Callable[[Array], float] | None  # None to find where the probability equals its target
     error: float  # the relative error of a check
-    at: Callable[[int, Array], list[Problem]]  # those of a check, from its number and its design
+    # The design and the events of a check. A checkpoint may answer with a design next to the one asked for.
+    at: Callable[[int, Array], tuple[Array, list[Subject]]]
     calls: Callable[[], int]  # made so far
+    seed: int

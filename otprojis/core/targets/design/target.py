@@ -1,23 +1,22 @@
 """Train surrogates around the best design until it settles; check it on the model; go on if that fails."""
 
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, Rng
-from ...batch import Calls, relay
-from ...engine.run import Decision, Run
-from ...engine.state import State
+from ...batch import Calls
+from ...engine.run import Decision
+from ..shared import InnerRun
 from .candidate import Candidate, Checks, propose
 from .check import CappedProbability, Check, training_rows
 from .joint import Evaluations
 from .judging import Ending, bracketed, deficits, finding
-from .problem import Addressed, DesignProblem
+from .problem import DesignProblem
 from .region import TrustRegion
-from .sampling import contour_sample, initial_sample, sample_size
+from .sampling import contour_sample, initial_sample, plain_sample, sample_size
 
+_HALF_WAY = 6  # iterates, at which the progress is said to be a half: nobody knows how many are left
 _MAX_CHECKS = 8
 _NEAR_MISS = 0.1  # in deficit: about 40% of a probability of 1e-4
 _REFIT_PERIOD = 3  # checks, at most, before the surrogates are fitted to their points
@@ -47,11 +46,15 @@ class Search:
     evaluations: tuple[Evaluations, ...]  # of each constraint
     candidate: Candidate | None = None
     iterations: int = 0  # since the last check
-    runs: tuple[Run[State], ...] = ()  # of the check under way, one for each constraint
+    runs: tuple[InnerRun, ...] = ()  # of the check under way, one for each constraint
     checks: tuple[list[Check], ...] = ()
     path: tuple[Iterate, ...] = ()
     restarted: bool = False
     ending: Ending | None = None
+
+    @property
+    def progress(self) -> float:
+        return len(self.path) / (len(self.path) + _HALF_WAY)
 
     @property
     def estimates(self) -> Checks:
@@ -96,10 +99,11 @@ class Design:
     def answer(self, search: Search, stop: str | None, rng: Rng) -> Search:
         """With at least one check, if only of an estimate that was not made."""
         if not search.checks and not search.runs:
-            search = _with_runs(search, rng)
+            search = _with_runs(search)
         if not search.runs:
             return search
-        checks = [Check.of(run, search.region.centre, None if run.is_over else stop) for run in search.runs]
+        runs = [each.run for each in search.runs]
+        checks = [Check.of(run, search.region.centre, None if run.is_over else stop) for run in runs]
         return replace(search, checks=(*search.checks, checks), runs=())
 
 
@@ -108,16 +112,24 @@ def sample_designs(search: Search, rng: Rng) -> Calls[Search]:
     region, candidate, evaluations = search.region, search.candidate, list(search.evaluations)
     designs = region.sample(4 * search.problem.size + (8 if candidate else 16), rng)
     for index, constraint in enumerate(search.problem.constraints):
+        before = evaluations[index]
+        own = before.with_shared()
+        is_served = own is not before  # by the calls of another constraint on the same model
         if candidate is None:
-            batch = yield from initial_sample(index, constraint, designs, rng)
-            evaluations[index] = evaluations[index].extended(batch)
+            if not is_served:
+                own = own.extended((yield from initial_sample(constraint, designs, rng)))
+        elif own.plain:
+            if not is_served:
+                own = own.extended((yield from plain_sample(constraint, designs, rng)))
         elif candidate.deficits[index] > -_SLACK - 5 * candidate.noises[index]:
             distance, contours = np.inf, candidate.approximations[index].contours
             while distance > _FAR:
-                batch = yield from contour_sample(index, constraint, designs, contours, rng)
-                evaluations[index] = evaluations[index].extended(batch)
+                batch = yield from contour_sample(constraint, designs, contours, rng, constraint.share)
+                own = own.extended(batch)
                 distance = region.distances(batch.draw.points[:, : search.problem.size]).max()
-    return replace(search, evaluations=tuple(evaluations), iterations=search.iterations + 1)
+        evaluations[index] = own
+    shared = tuple(each.with_shared() for each in evaluations)
+    return replace(search, evaluations=shared, iterations=search.iterations + 1)
 
 
 def submit(search: Search, rng: Rng) -> Search:
@@ -127,22 +139,19 @@ def submit(search: Search, rng: Rng) -> Search:
 
 def check(search: Search, rng: Rng) -> Calls[Search]:
     """Estimate each probability at the candidate, as an ordinary run would."""
-    design, number = search.region.centre, len(search.checks)
-    for index, run in enumerate(search.runs):
-        yield from relay(run.calls(), partial(_addressed, index, number))
-    checks = [Check.of(run, design, None) for run in search.runs]
+    design = search.region.centre
+    # A plain constraint comes last, when it can read the points of the others.
+    for index in np.argsort([each.plain is not None for each in search.evaluations], kind="stable"):
+        yield from search.runs[index].calls(0, rng)
+    checks = [Check.of(each.run, design, None) for each in search.runs]
     rows = [training_rows(run.state, design, rng) for run in search.runs]
     evaluations = tuple(each.extended(batch) for each, batch in zip(search.evaluations, rows, strict=True))
     search = replace(search, evaluations=evaluations, checks=(*search.checks, checks), runs=())
     if any(check.stop for check in checks):
         return search
-    figures = [check.estimate.probability for check in checks], [check.estimate.error for check in checks]
+    figures = [check.probability for check in checks], [check.estimate.error for check in checks]
     iterate = Iterate(search.problem.calls(), design, *figures)
     return _judged(replace(search, path=(*search.path, iterate)), rng)
-
-
-def _addressed(constraint: int, check: int, request: Any) -> Calls[Any]:
-    return (yield Addressed(request, constraint, check))
 
 
 def _is_worth_sampling(search: Search) -> bool:
@@ -169,16 +178,21 @@ def _submitted(search: Search, candidate: Candidate, rng: Rng) -> Search:
     elif candidate.miss and region.at_move_limit(candidate.design).any():
         region = replace(region, settled=0)
     region = replace(region, centre=candidate.design)
-    return _with_runs(replace(search, candidate=candidate, region=region, iterations=0), rng)
+    return _with_runs(replace(search, candidate=candidate, region=region, iterations=0))
 
 
-def _with_runs(search: Search, rng: Rng) -> Search:
-    problems = search.problem.at(len(search.checks), search.region.centre)
-    runs = (
-        Run(CappedProbability(constraint.probability).start(problem), int(rng.integers(2**31)))
-        for constraint, problem in zip(search.problem.constraints, problems, strict=True)
+def _with_runs(search: Search) -> Search:
+    """Their seeds depend on nothing that rounding could change, so that a checkpoint knows their probes."""
+    design, subjects = search.problem.at(len(search.checks), search.region.centre)
+    first = search.problem.seed + len(search.checks) * len(subjects)
+    runs = tuple(
+        InnerRun(subject, CappedProbability(each.constraint.probability, each.plain), seed)
+        for seed, (subject, each) in enumerate(zip(subjects, search.evaluations, strict=True), first + 1)
     )
-    return replace(search, runs=tuple(runs))
+    candidate = search.candidate
+    if candidate and (design != candidate.design).any():
+        candidate = candidate.moved(design)
+    return replace(search, candidate=candidate, region=replace(search.region, centre=design), runs=runs)
 
 
 def _judged(search: Search, rng: Rng) -> Search:

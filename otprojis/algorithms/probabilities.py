@@ -1,0 +1,146 @@
+"""The probabilities of several events of one model."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ..core.arrays import Array
+from ..core.engine.run import Run
+from ..core.targets.several import Several
+from ..core.targets.shared import Addressed
+from ..model.designs.evaluators import Member
+from ..model.designs.sharing import groups_of, inputs_of, read_groups, samples_for
+from ..model.events.vectors import is_random_vector
+from ..model.limit_state import LimitState
+from ..results.probabilities import ProbabilitiesRecord, ProbabilitiesResult
+from .base import Algorithm
+from .composite import CompositeStudy
+from .samples import InitialSample
+from .settings import checked_dimension
+
+
+class ProjectedProbabilities(Algorithm):
+    """The probabilities of several limit states of one model, from shared calls.
+
+    The model runs once for each point, and every run trains the surrogate of every event. Each event has the
+    whole search for failure modes, its own checks to the target error, and its own verdict.
+
+    Parameters
+    ----------
+    events : sequence of openturns.RandomVector
+        Events on one input vector, of any kind that `ProjectedCrossEntropy` takes.
+
+    Examples
+    --------
+    >>> import otprojis
+    >>> ot.RandomGenerator.SetSeed(0)
+    >>> model = ot.SymbolicFunction(["a", "b"], ["a + b", "a - b"])
+    >>> outputs = ot.CompositeRandomVector(model, ot.RandomVector(ot.Normal(2)))
+    >>> events = [ot.ThresholdEvent(outputs.getMarginal(i), ot.Greater(), 3.3 + 3.4 * i) for i in range(2)]
+    >>> algo = otprojis.ProjectedProbabilities(events)
+    >>> algo.run()
+    >>> [f"{each.getProbabilityEstimate():.0e}" for each in algo.getResult().getProbabilityResults()]
+    ['1e-02', '1e-06']
+    """
+
+    def __init__(self, events: Iterable[ot.RandomVector]) -> None:
+        events = _checked_events(events)
+        first = checked_dimension(LimitState.from_event(events[0]))
+        alone = [LimitState.from_event(event, lambda law: first.transform) for event in events]
+        self._read(events, groups_of(events, alone), first)
+
+    def _read(self, events: list[ot.RandomVector], groups: list[list[int]], first: LimitState) -> None:
+        self._events, self._groups = events, groups
+        self._states = read_groups(events, groups, lambda law: first.transform)
+        super().__init__(None, self._states[0])
+
+    def getEvents(self) -> list[ot.RandomVector]:
+        """The events whose probabilities are estimated."""
+        return list(self._events)
+
+    def setKeepSample(self, keepSample: bool) -> None:
+        """Keep the points of the next runs, with the outputs of all events. Default False."""
+        if keepSample:
+            self._require_one_model()
+        super().setKeepSample(keepSample)
+
+    def _given(self, sample: InitialSample | None) -> tuple[Array, Array] | None:
+        self._require_one_model()
+        return sample.for_study(self._limit_state) if sample else None
+
+    def _require_one_model(self) -> None:
+        if len(self._groups) > 1:
+            raise ValueError(
+                f"These events are on {len(self._groups)} models, which run at different points, so they "
+                "have no common sample. Make them outputs of one function."
+            )
+
+    def _execute(self) -> ProbabilitiesResult:
+        count, sample = len(self._events), self._initial_sample
+        with CompositeStudy(self, f"the probabilities of {count} event(s)", self._limit_state) as study:
+            samples = samples_for(self._groups)
+            members = [
+                Member(
+                    state, study.common, f"event {index}", samples[index], sample.for_study(state) if sample else None
+                )
+                for index, state in enumerate(self._states)
+            ]
+            subjects = [study.add(index, member) for index, member in enumerate(members)]
+            run = Run(Several().start(subjects, study.common.seed), study.common.seed)
+            for index in range(count):
+                study.verify(index)
+
+            def take_given() -> None:
+                given = [replace(s, given=study.answer(Addressed(Member.given, s.address))) for s in subjects]
+                run.state = Several().start(given, study.common.seed)
+
+            try:
+                stop = study.drive(run, take_given)
+            finally:  # an error of the model loses nothing
+                if kept := [member.kept.arrays() for member in members if member.kept]:
+                    self._keep(self._limit_state, *map(np.vstack, zip(*kept, strict=True)))
+        records = [study.record(index, outcome) for index, outcome in enumerate(run.answer(stop))]
+        return ProbabilitiesResult(self._events, ProbabilitiesRecord(self._names(), study.summary(), records))
+
+    def _names(self) -> list[str]:
+        """The user's, or else those of the outputs, with a number where two are alike."""
+        names = [
+            state.output_name if event.getName() == "Unnamed" else event.getName()
+            for event, state in zip(self._events, self._states, strict=True)
+        ]
+        return [name if name and names.count(name) == 1 else f"{name} #{i}" for i, name in enumerate(names)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {name: value for name, value in super().__reduce__()[2].items() if name != "_states"}
+        return partial(_rebuilt, type(self)), (self._events, self._groups), state
+
+
+def _rebuilt(kind: type[ProjectedProbabilities], events: list[Any], groups: list[list[int]]) -> Any:
+    """Pickling gives each event its own copy of the input vector, which the constructor would refuse."""
+    algorithm = kind.__new__(kind)
+    algorithm._read(events, groups, LimitState.from_event(events[0]))
+    return algorithm
+
+
+def _checked_events(events: Any) -> list[ot.RandomVector]:
+    if is_random_vector(events) or isinstance(events, str) or not isinstance(events, Iterable):
+        raise TypeError(f"events must be a list of OpenTURNS events, not a {type(events).__name__}.")
+    if not (events := list(events)):
+        raise ValueError("events is empty: give at least one event.")
+    for index, event in enumerate(events):
+        if not is_random_vector(event) or not event.isEvent():
+            raise TypeError(
+                f"events[{index}] must be an OpenTURNS event, such as a ThresholdEvent, not a "
+                f"{type(event).__name__} that is no event."
+            )
+    inputs = list(map(inputs_of, events))
+    if len(set(inputs)) > 1:
+        raise ValueError(
+            f"Events 0 and {[each == inputs[0] for each in inputs].index(False)} are on different input "
+            "vectors. Build all events from the same openturns.RandomVector of the inputs."
+        )
+    return events

@@ -1,0 +1,54 @@
+"""The result of a run on several events."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import openturns as ot
+
+from .composite import CompositeResult, in_one_line
+from .composite_records import ProbabilitiesRecord
+from .modes import named_point
+from .report.page import Section
+
+
+class ProbabilitiesResult(CompositeResult):
+    """The probabilities of several events, each with its own verdict. It is trusted if all of them are.
+
+    It comes from ``ProjectedProbabilities.getResult()`` or from `otprojis.load`. Its calls are the sum of
+    those of `getProbabilityResults`, where the first event has paid for the points that all share.
+    """
+
+    _record: ProbabilitiesRecord
+    _quantity = "probabilities"
+
+    def __init__(self, events: Sequence[ot.RandomVector] | None, record: ProbabilitiesRecord) -> None:
+        super().__init__(events, record)
+        for name, result in zip(record.names, self._results, strict=True):
+            result.setName(name)
+
+    def getProbabilityEstimates(self) -> ot.PointWithDescription:
+        """The probabilities, under the names of the events, or else of their outputs."""
+        return named_point(
+            np.array([each.getProbabilityEstimate() for each in self._results]), self._record.names
+        )
+
+    def getCovariance(self) -> ot.CovarianceMatrix:
+        """The covariance of the estimates. It is diagonal, since each event has checks of its own."""
+        covariance = ot.CovarianceMatrix(len(self._results))
+        for index, result in enumerate(self._results):
+            covariance[index, index] = result.getVarianceEstimate()
+        return covariance
+
+    def _title(self) -> str:
+        return f"Probabilities of {len(self._results)} event(s)"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [
+            (name, in_one_line(result) + ", NOT TRUSTED" * (not result.isTrusted()))
+            for name, result in zip(self._record.names, self._results, strict=True)
+        ]
+        return [*rows, *self._last_rows()]
+
+    def _sections(self) -> Iterator[Section]:
+        for name, result in zip(self._record.names, self._results, strict=True):
+            yield Section(f"{name}: {result._title()}", [result._table(), *result._sections()])
