@@ -85,7 +85,11 @@ class ProjectedProbabilities(Algorithm):
             samples = samples_for(self._groups)
             members = [
                 Member(
-                    state, study.common, f"event {index}", samples[index], sample.for_study(state) if sample else None
+                    state,
+                    study.common,
+                    f"event {index}",
+                    samples[index],
+                    sample.for_study(state) if sample else None,
                 )
                 for index, state in enumerate(self._states)
             ]
