@@ -126,15 +126,18 @@ def drive(calls: Calls[T], answer: Callable[[Any], Any]) -> T:
         reply = answer(request)
 
 
-def relay(calls: Calls[T], via: Callable[[Any], Calls[Any]]) -> Calls[T]:
-    """Like ``yield from calls``, through `via`, which may change each request or its answer."""
+def relay(calls: Calls[T], via: Callable[[Any], Calls[Any]], whole: bool = False) -> Calls[T]:
+    """Like ``yield from calls``, through `via`, which may change each request or its answer.
+
+    It is given the draws of one round one by one, unless it takes them `whole`.
+    """
     reply = None
     while True:
         try:
             request = calls.send(reply)
         except StopIteration as end:
             return end.value
-        if isinstance(request, tuple):
+        if isinstance(request, tuple) and not whole:
             reply = yield from _side_by_side([via(draw) for draw in request])
         else:
             reply = yield from via(request)

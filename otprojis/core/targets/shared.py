@@ -72,7 +72,7 @@ class InnerRun:
                 else inherited(state, self.subject.shared(), rng)
             )
         try:
-            yield from relay(self.run.calls(), self._ask)
+            yield from relay(self.run.calls(), self._ask, whole=True)
         except _ShareSpent:
             return
         finally:
