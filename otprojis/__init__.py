@@ -5,6 +5,7 @@ from .algorithms.compare import compare
 from .algorithms.cross_entropy import ProjectedCrossEntropy
 from .algorithms.design import ProjectedDesign
 from .algorithms.expectation import ProjectedExpectation
+from .algorithms.fragility import ProjectedFragility
 from .algorithms.importance import ProjectedImportanceSampling
 from .algorithms.orthant import OrthantTiltingAnalysis
 from .algorithms.probabilities import ProjectedProbabilities
@@ -21,6 +22,7 @@ from .results.comparison import Comparison
 from .results.design import DesignResult
 from .results.errors import DiagnosticWarning
 from .results.expectation import ExpectationResult
+from .results.fragility import FragilityResult
 from .results.loading import load
 from .results.modes import FailureMode
 from .results.probabilities import ProbabilitiesResult
@@ -37,6 +39,7 @@ __all__ = [
     "ExponentialTilting",
     "ExternalModel",
     "FailureMode",
+    "FragilityResult",
     "LearnedSubspaceFactory",
     "ModelEvaluationError",
     "OrthantTiltingAnalysis",
@@ -45,6 +48,7 @@ __all__ = [
     "ProjectedCrossEntropy",
     "ProjectedDesign",
     "ProjectedExpectation",
+    "ProjectedFragility",
     "ProjectedImportanceSampling",
     "ProjectedNormal",
     "ProjectedNormalFactory",

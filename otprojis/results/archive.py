@@ -14,7 +14,7 @@ from ..core.laws.storage import law_from_arrays, law_to_arrays
 from ..core.outcome import Evidence, Outcome, QuantileEstimate
 from ..core.weighted import Weighted
 from ..model.limit_state import Threshold
-from .composite_records import ProbabilitiesRecord
+from .composite_records import FragilityRecord, ProbabilitiesRecord
 from .descriptions import LawDescription
 from .design_record import DesignRecord
 from .files import replacing
@@ -27,7 +27,11 @@ from .sensitivity import Sensitivity
 FORMAT = "otprojis result"
 VERSION = 2
 
-_COMPOSITES: dict[str, Any] = {"design": DesignRecord, "probabilities": ProbabilitiesRecord}
+_COMPOSITES: dict[str, Any] = {
+    "design": DesignRecord,
+    "probabilities": ProbabilitiesRecord,
+    "fragility": FragilityRecord,
+}
 _NUMBERS = ("estimate", "variance", "effective_size", "crashed_mass")
 _ARRAYS = ("convergence", "levels", "spectrum", "directions", "tail_errors")
 _POINT_SETS = ("failures", "outputs")

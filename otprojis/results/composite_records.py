@@ -3,8 +3,13 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
+from ..core.analysis.fragility import Axis, Curve
 from .record import Record
 from .run import RunSummary
+
+_CURVE_ARRAYS = ("intensities", "probabilities", "deviations", "correlations", "trusted")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,3 +30,26 @@ class ProbabilitiesRecord:
     @classmethod
     def from_fields(cls, saved: dict[str, Any], estimates: list[Record]) -> "ProbabilitiesRecord":
         return cls(saved["names"], RunSummary(**saved["summary"]), estimates)
+
+
+@dataclass(frozen=True, eq=False)
+class FragilityRecord:
+    intensities: list[float]  # the user's, in their order
+    curve: Curve
+    warnings: list[str]
+    between: list[str]  # those that bear on all intensities between the levels
+    summary: RunSummary
+    estimates: list[Record]  # at `intensities`
+
+    def to_fields(self) -> dict[str, Any]:
+        curve = {name: getattr(self.curve, name).tolist() for name in _CURVE_ARRAYS}
+        curve |= {"axis": asdict(self.curve.axis), "scans": [scan.tolist() for scan in self.curve.scans]}
+        plain = {"intensities": self.intensities, "warnings": self.warnings, "between": self.between}
+        return plain | {"curve": curve, "summary": asdict(self.summary)}
+
+    @classmethod
+    def from_fields(cls, saved: dict[str, Any], estimates: list[Record]) -> "FragilityRecord":
+        held, summary = saved["curve"], RunSummary(**saved["summary"])
+        arrays = {name: np.array(held[name]) for name in _CURVE_ARRAYS}
+        curve = Curve(Axis(**held["axis"]), scans=list(map(np.array, held["scans"])), **arrays)
+        return cls(saved["intensities"], curve, saved["warnings"], saved["between"], summary, estimates)

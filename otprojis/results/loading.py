@@ -6,6 +6,7 @@ from typing import Any
 from . import archive
 from .design import DesignResult
 from .expectation import ExpectationResult
+from .fragility import FragilityResult
 from .probabilities import ProbabilitiesResult
 from .probability import ProbabilityResult
 from .quantile import QuantileResult
@@ -15,6 +16,7 @@ _KINDS: dict[str, Any] = {
     "expectation": ExpectationResult,
     "quantile": QuantileResult,
     "design": DesignResult,
+    "fragility": FragilityResult,
     "probabilities": ProbabilitiesResult,
 }
 

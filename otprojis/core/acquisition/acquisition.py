@@ -46,6 +46,7 @@ class Acquisition:
     pool: CandidatePool
     shares: Shares
     dimension: int  # of the standard space
+    unseen_share: float = 1.0  # of the error that all checks could miss: what those of other runs leave
 
     def choose(self, size: int, rng: Rng) -> tuple[Indices, Array]:
         """Candidates spread evenly over the margins, in a random order; and their inclusion probabilities."""
@@ -82,7 +83,7 @@ class Acquisition:
             np.minimum(log_terms + np.array([predictions.log_chances, log_outlying]), 300)
         )
         variance = terms @ -np.expm1(predictions.log_chances) + outlying.sum()
-        return Cost(float(variance), RULE_OF_THREE * float(terms.sum()), 0)
+        return Cost(float(variance), RULE_OF_THREE * self.unseen_share * float(terms.sum()), 0)
 
     @cached_property
     def _log_densities(self) -> Array:

@@ -93,7 +93,8 @@ def _cheapest(state: State, rng: Rng) -> Plan | None:
     if proposal and classifier:
         pool = CandidatePool.of(proposal, classifier, 0, rng)
         if pool.log_probability > LOG_SMALLEST:
-            options += [CheckSampler(Acquisition(pool, shares, state.dimension)) for shares in FOR_CHECKS]
+            unseen = state.target.unseen_share(state, pool.log_probability)
+            options += [CheckSampler(Acquisition(pool, each, state.dimension, unseen)) for each in FOR_CHECKS]
     if state.reached and (law is not None or not options or state.search.mode_points):
         options.append(law := law or auxiliary_law(state, None, rng))
     if not options:

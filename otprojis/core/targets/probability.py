@@ -84,6 +84,10 @@ class Probability:
             return replace(state, levels=replace(state.levels, fallback=SubsetSampler.along(state.history)))
         return state
 
+    def unseen_share(self, state: State, log_probability: float) -> float:
+        """Below 1 if the checks of another run also show that the surrogate lacks no region."""
+        return 1.0
+
     def monte_carlo_cost(self) -> Cost:
         """An indicator has no heavy weight to wait for."""
         return Cost(unseen=RULE_OF_THREE, least=0)

@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Array, Indices, Rng
 from ...batch import Batch, Draw, join
 from ...classifier import Classifier
+from ...engine.problem import Problem
 from ...history import History
 from ...laws.reduction import lift
 from ...surrogates.scale import finite
@@ -37,28 +38,33 @@ class JointClassifier:
 
     def at(self, design: Array) -> Classifier:
         """For one design, as an ordinary run would have it."""
-        fit, size, scaled = self.classifier.surrogate, self.constraint.dimension, self.region.scaled(design)
-        discrete = self.constraint.problem.discrete  # their strata are drawn on all the inputs
-        own = None if fit.directions is None or discrete else span(fit.directions[:, :size], _FLAT)
-
-        def predict(coordinates: Array) -> tuple[Array, Array]:
-            points = coordinates if own is None else lift(coordinates, own, np.random.default_rng(0))
-            return fit.predict(self._coordinates(points, design))
-
-        fixed = replace(fit, directions=own, predict=predict, planes=None, curves=None)
-        if fit.directions is None and fit.planes is not None:
-            normals, by_design = np.hsplit(fit.planes[0], [size])
-            lengths = np.linalg.norm(normals, axis=1) + _FLAT
-            intercepts = fit.planes[1] + by_design @ scaled
-            fixed = replace(fixed, planes=(normals / lengths[:, None], intercepts / lengths))
-        if (curves := fit.curves) is not None:
-            shares = np.einsum("pkk->p", curves(scaled)[:, size:])[:, None, None] / size
-            fixed = replace(fixed, curves=lambda inputs: curves(inputs)[:, :size] + shares)
-        return replace(self.classifier, surrogate=fixed)
+        return at_design(self.classifier, self.region.scaled(design), self.constraint.problem)
 
     def _coordinates(self, points: Array, designs: Array) -> Array:
         scaled = np.broadcast_to(self.region.scaled(designs), (len(points), designs.shape[-1]))
         return self.classifier.coordinates(np.hstack([points, scaled]))
+
+
+def at_design(classifier: Classifier, scaled: Array, problem: Problem) -> Classifier:
+    """On the inputs alone, where its last coordinates have the values `scaled`."""
+    fit, size = classifier.surrogate, problem.dimension
+    discrete = problem.discrete  # their strata are drawn on all the inputs
+    own = None if fit.directions is None or discrete else span(fit.directions[:, :size], _FLAT)
+
+    def predict(coordinates: Array) -> tuple[Array, Array]:
+        points = coordinates if own is None else lift(coordinates, own, np.random.default_rng(0))
+        return fit.predict(classifier.coordinates(np.hstack([points, np.tile(scaled, (len(points), 1))])))
+
+    fixed = replace(fit, directions=own, predict=predict, planes=None, curves=None)
+    if fit.directions is None and fit.planes is not None:
+        normals, by_design = np.hsplit(fit.planes[0], [size])
+        lengths = np.linalg.norm(normals, axis=1) + _FLAT
+        intercepts = fit.planes[1] + by_design @ scaled
+        fixed = replace(fixed, planes=(normals / lengths[:, None], intercepts / lengths))
+    if (curves := fit.curves) is not None:
+        shares = np.einsum("pkk->p", curves(scaled)[:, size:])[:, None, None] / size
+        fixed = replace(fixed, curves=lambda inputs: curves(inputs)[:, :size] + shares)
+    return replace(classifier, surrogate=fixed)
 
 
 @dataclass(frozen=True, eq=False)

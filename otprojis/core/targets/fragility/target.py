@@ -1,0 +1,207 @@
+"""Estimate each level from its neighbour; then scan between the levels, and add some where the curve needs them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...analysis.fragility import Axis, Curve
+from ...arrays import Array, Rng
+from ...batch import Calls
+from ...engine.run import Decision
+from ...outcome import Outcome
+from ..shared import InnerRun, Subject
+from .continuation import Chain, Continued
+from .level import Level, Neighbour, mechanisms_of
+from .scan import RESOLUTION, Reference, scan
+
+_MOST_ADDED = 24  # levels: enough to close in on a few jumps or peaks
+NARROWEST = 1 / 256  # of the range: an interval that is not split, whatever happens in it
+_TRIES, _PAUSE = 2, 4  # after so many continuations in a row have failed, one in so many levels tries
+
+
+@dataclass(frozen=True, eq=False)
+class FragilityProblem:
+    intensities: list[float]  # the user's, rising
+    axis: Axis
+    at: Callable[[float, int], Subject]  # from an intensity, and the number of runs that it has had
+    sweep: Subject  # each point is an intensity and then a standard point
+    moves_threshold: bool  # and nothing else, so that each evaluation serves all levels as it is
+    seed: int
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Of one level."""
+
+    subject: Subject
+    outcome: Outcome
+    reference: Reference | None = None
+    chain: Chain | None = None
+    mechanisms: tuple[Array, ...] = ()  # that it has found
+    was_warned: bool = False  # of those of other levels
+    leans_on: tuple[float, float] | None = None  # the level whose checks count here too, and their overlap
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    problem: FragilityProblem
+    target: "Fragility"
+    waiting: tuple[float, ...]
+    levels: Mapping[float, Estimate] = field(default_factory=dict)  # in the order of their runs
+    scans: Mapping[tuple[float, float], Array] = field(default_factory=dict)
+    run: InnerRun | None = None  # at the first of `waiting`
+    runs: tuple[float, ...] = ()  # the intensity of each run so far
+    failures: int = 0  # of continuations, in a row
+
+    @property
+    def progress(self) -> float:
+        return len(self.levels) / (len(self.levels) + len(self.waiting) + 1)
+
+    def neighbours(self, intensity: float) -> list[float]:
+        """The nearest levels below and above."""
+        below, above = [t for t in self.levels if t < intensity], [t for t in self.levels if t > intensity]
+        return sorted(below)[-1:] + sorted(above)[:1]
+
+    def width(self, low: float, high: float) -> float:
+        return float(abs(self.problem.axis.positions(high) - self.problem.axis.positions(low)))
+
+    def curve(self) -> Curve:
+        order, intensities = {t: row for row, t in enumerate(sorted(self.levels))}, sorted(self.levels)
+        correlations = np.eye(len(order))
+        for intensity, estimate in self.levels.items():
+            if estimate.leans_on:
+                row, (other, overlap) = order[intensity], estimate.leans_on
+                correlations[row] = correlations[:, row] = overlap * correlations[order[other]]
+                correlations[row, row] = 1
+        outcomes = [self.levels[intensity].outcome for intensity in intensities]
+        return Curve(
+            self.problem.axis,
+            np.array(intensities),
+            np.array([min(each.estimate, 1.0) for each in outcomes]),
+            np.array([each.variance**0.5 if each.estimate else np.inf for each in outcomes]),
+            correlations,
+            np.array([not each.warnings for each in outcomes]),
+            [self.scans.get(pair, np.empty(0)) for pair in pairwise(intensities)],
+        )
+
+    def __str__(self) -> str:
+        """For the log."""
+        return f"{len(self.levels)} levels are estimated" + "".join(f"; next {t:g}" for t in self.waiting[:1])
+
+
+class Fragility:
+    def start(self, problem: FragilityProblem) -> Survey:
+        return Survey(problem, self, tuple(problem.intensities))
+
+    def update(self, survey: Survey, rng: Rng) -> Survey:
+        return survey
+
+    def next_step(self, survey: Survey) -> Decision:
+        if survey.run:
+            return estimate_level, "its run is ready"
+        if survey.waiting:
+            return begin_level, "a level has no estimate"
+        if _unscanned(survey):
+            return scan_intervals, "the output may jump or peak between two levels"
+        return (add_level, "the interpolation is too uncertain") if _worst_interval(survey) else None
+
+    def answer(self, survey: Survey, stop: str | None, rng: Rng) -> Survey:
+        """With an outcome at each of the user's intensities, if only of an estimate that was not made."""
+        levels = dict(survey.levels)
+        for intensity in survey.waiting:
+            run = survey.run if intensity == survey.waiting[0] else None
+            if intensity in survey.problem.intensities or intensity in levels:
+                run = run or InnerRun(survey.problem.at(intensity, survey.runs.count(intensity)), Level(), 0)
+                levels[intensity] = Estimate(run.subject, run.outcome(stop))
+        return replace(survey, levels=levels)
+
+
+def begin_level(survey: Survey, rng: Rng) -> Survey:
+    """By continuation if a neighbour allows it, and no run has been tried at this intensity."""
+    problem, intensity, target = survey.problem, survey.waiting[0], Level()
+    others, count = survey.neighbours(intensity), survey.runs.count(intensity)
+    if mechanisms := sum((survey.levels[other].mechanisms for other in others), ()):
+        target = Level(mechanisms=mechanisms)
+    elif (other := _leader(survey, intensity)) is not None and not count:
+        leader = survey.levels[other]
+        neighbour = Neighbour(survey.width(other, intensity), leader.outcome.estimate)
+        if problem.moves_threshold:
+            target = Level(neighbour)
+        elif leader.chain and (survey.failures < _TRIES or len(survey.levels) % _PAUSE == 0):
+            target = Continued(
+                neighbour, chain=leader.chain, position=float(problem.axis.positions(intensity))
+            )
+    run = InnerRun(problem.at(intensity, count), target, problem.seed + 1 + len(survey.runs))
+    return replace(survey, run=run, runs=(*survey.runs, intensity))
+
+
+def estimate_level(survey: Survey, rng: Rng) -> Calls[Survey]:
+    """A neighbour that knew nothing of a mechanism which is found here is estimated again."""
+    assert (run := survey.run) is not None and isinstance(first := run.state.target, Level)
+    intensity, *waiting = survey.waiting
+    yield from run.calls(len(waiting), rng)
+    state, failures = run.state, survey.failures
+    if isinstance(first, Continued):
+        if run.run.is_over and not first.has_held(state):
+            return replace(survey, run=None, failures=failures + 1)
+        failures = 0
+    outcome, position = run.outcome(None), float(survey.problem.axis.positions(intensity))
+    estimate = Estimate(
+        run.subject, outcome, was_warned=bool(first.mechanisms), mechanisms=mechanisms_of(state)
+    )
+    if not outcome.warnings:
+        estimate = replace(estimate, reference=Reference.of(state), chain=Chain.after(state, position))
+    if first.neighbour and (other := _leader(survey, intensity)) is not None:
+        estimate = replace(estimate, leans_on=(other, first.neighbour.overlap(outcome.estimate)))
+    for other in survey.neighbours(intensity) if estimate.mechanisms else ():
+        if not (survey.levels[other].mechanisms or survey.levels[other].was_warned or other in waiting):
+            waiting.insert(0, other)
+    levels = {**survey.levels, intensity: estimate}
+    return replace(survey, levels=levels, waiting=tuple(waiting), run=None, failures=failures)
+
+
+def scan_intervals(survey: Survey, rng: Rng) -> Calls[Survey]:
+    axis, intervals = survey.problem.axis, _unscanned(survey)
+    lines = []
+    for pair, reference in intervals.items():
+        count = int(np.ceil(RESOLUTION * survey.width(*pair) - 1e-9)) + 1
+        lines.append((axis.intensities(np.linspace(*axis.positions(np.array(pair)), count)), reference))
+    found = yield from scan(survey.problem.sweep, lines)
+    return replace(survey, scans={**survey.scans, **dict(zip(intervals, found, strict=True))})
+
+
+def add_level(survey: Survey, rng: Rng) -> Survey:
+    """In the middle of the worst interval, rounded so that a checkpoint knows it on any machine."""
+    assert (interval := _worst_interval(survey)) is not None
+    axis = survey.problem.axis
+    middle = float(axis.intensities(axis.positions(np.array(interval)).mean()))
+    return replace(survey, waiting=(round(middle, 5 - int(np.floor(np.log10(interval[1] - interval[0])))),))
+
+
+def _leader(survey: Survey, intensity: float) -> float | None:
+    """The nearest neighbour that one surrogate has served."""
+    served = [other for other in survey.neighbours(intensity) if survey.levels[other].chain]
+    return served[0] if served else None
+
+
+def _unscanned(survey: Survey) -> dict[tuple[float, float], Reference]:
+    """The wide intervals between trusted levels, each with the reference of its rarer end."""
+    found = {}
+    for pair in pairwise(sorted(survey.levels)):
+        rarer, other = sorted((survey.levels[end] for end in pair), key=lambda each: each.outcome.estimate)
+        is_wide = RESOLUTION * survey.width(*pair) > 1 + 1e-6
+        if is_wide and pair not in survey.scans and rarer.reference and not other.outcome.warnings:
+            found[pair] = rarer.reference
+    return found
+
+
+def _worst_interval(survey: Survey) -> tuple[float, float] | None:
+    if len(survey.levels) >= len(survey.problem.intensities) + _MOST_ADDED:
+        return None
+    curve = survey.curve()
+    widths, excesses = np.diff(curve.positions), curve.excesses()
+    sizes = np.where((excesses > 1) & (widths > NARROWEST), widths, 0)
+    cell = int(sizes.argmax())
+    return (float(curve.intensities[cell]), float(curve.intensities[cell + 1])) if sizes[cell] else None
