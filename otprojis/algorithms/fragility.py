@@ -106,7 +106,7 @@ class ProjectedFragility(FamilyAlgorithm):
         between = []
         if stop is not None:
             between = [
-                f"The run was stopped before the curve was checked between its levels: {stop}. Let it run longer."
+                f"The run was stopped before it had looked between its levels: {stop}. Let it run longer."
             ]
         elif len(
             rough := np.flatnonzero((curve.excesses() > _ROUGH) & (np.diff(curve.positions) > NARROWEST))

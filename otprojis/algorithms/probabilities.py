@@ -68,9 +68,9 @@ class ProjectedProbabilities(Algorithm):
             self._require_one_model()
         super().setKeepSample(keepSample)
 
-    def _given(self, sample: InitialSample | None) -> tuple[Array, Array] | None:
+    def _given(self, sample: InitialSample | None, warn: bool = False) -> tuple[Array, Array] | None:
         self._require_one_model()
-        return sample.for_study(self._limit_state) if sample else None
+        return sample.for_study(self._limit_state, warn) if sample else None
 
     def _require_one_model(self) -> None:
         if len(self._groups) > 1:

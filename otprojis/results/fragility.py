@@ -154,7 +154,7 @@ class FragilityResult(CompositeResult):
         slack = _ROUNDING * (axis.high - axis.low)
         if not axis.low - slack <= intensity <= axis.high + slack:
             raise ValueError(
-                f"The intensity {intensity:g} is outside the range studied, from {axis.low:g} to {axis.high:g}."
+                f"The intensity {intensity:g} is outside the range studied, [{axis.low:g}, {axis.high:g}]."
             )
         return np.clip([intensity], axis.low, axis.high)
 

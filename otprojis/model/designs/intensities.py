@@ -46,7 +46,8 @@ class Intensities(Family):
             )
         self._model = _model_of(self.references[0])
         tried = [*intensities, 0.618 * intensities[0] + 0.382 * intensities[1]]
-        self.moves_threshold = all([self.has_first_model(self.states(np.array([t]))[0]) for t in tried])
+        states = [self.states(np.array([intensity]))[0] for intensity in tried]
+        self.moves_threshold = all(map(self.has_first_model, states))
 
     def at(self, intensity: float) -> tuple[ot.RandomVector, LimitState]:
         events = self._events(unit := np.array([intensity]))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...acquisition.probes import MISS, log_misses
 from ...arrays import Array, Rng
 from ...batch import Batch, Calls, Draw, join
 from ...classifier import Classifier
@@ -16,6 +17,7 @@ from ...engine.outliers import outliers
 from ...engine.planning import replan
 from ...engine.run import Decision
 from ...engine.state import State
+from ...engine.suspects import probing_index
 from ...history import History
 from ...laws.reduction import remoteness
 from ...logic import combined
@@ -144,12 +146,14 @@ def pilot(state: State, rng: Rng) -> Calls[State]:
 
 
 def probe(state: State, rng: Rng) -> Calls[State]:
-    """Keep a share of the neighbour's probes, and complete them. Only a surprise calls for a new fit."""
+    """Let the neighbour's probes do a share of the search, and complete them. A surprise calls for a new fit."""
     assert isinstance(target := state.target, Continued) and target.neighbour
     if state.search.reach is None:
-        probes = target.chain.probes
-        kept = round(target.neighbour.overlap(state.estimate) * len(probes))
-        state = state.searched(points=probes[len(probes) - kept :])
+        newest = np.reshape(target.chain.probes[::-1], (-1, state.dimension))
+        covered = np.cumsum(log_misses(newest, probing_index(state))) / np.log(MISS)
+        state = state.searched(
+            points=tuple(newest[covered <= target.neighbour.overlap(state.estimate)][::-1])
+        )
     state = yield from exploration.probe(state, rng)
     return state if outliers(state) or exploration.is_unresolved(state) else _with_same_plan(state)
 

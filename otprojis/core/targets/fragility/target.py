@@ -1,4 +1,4 @@
-"""Estimate each level from its neighbour; then scan between the levels, and add some where the curve needs them."""
+"""Estimate each level from its neighbour; then scan between the levels, and add some where needed."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -166,8 +166,9 @@ def scan_intervals(survey: Survey, rng: Rng) -> Calls[Survey]:
     axis, intervals = survey.problem.axis, _unscanned(survey)
     lines = []
     for pair, reference in intervals.items():
-        count = int(np.ceil(RESOLUTION * survey.width(*pair) - 1e-9)) + 1
-        lines.append((axis.intensities(np.linspace(*axis.positions(np.array(pair)), count)), reference))
+        low, high = axis.positions(np.array(pair))
+        count = int(np.ceil(RESOLUTION * (high - low) - 1e-9)) + 1
+        lines.append((axis.intensities(np.linspace(low, high, count)), reference))
     found = yield from scan(survey.problem.sweep, lines)
     return replace(survey, scans={**survey.scans, **dict(zip(intervals, found, strict=True))})
 
