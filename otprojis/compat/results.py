@@ -13,6 +13,7 @@ _ADDED_FIELDS: dict[str, Any] = {
     "parts": None,
     "reweighted": False,
     "question": {},
+    "figures": {},
     "input_description": None,
 }
 _ADDED_ARRAYS = {"failures.inflation": 1.0, "outputs.inflation": 1.0, "tail_errors": np.empty((0, 2))}

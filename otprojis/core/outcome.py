@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .analysis.evaluations import Evaluations
 from .arrays import Array, Mask
 from .laws.law import Law
 from .weighted import Weighted
@@ -75,6 +76,7 @@ class Outcome:
     # If the outputs are a surrogate's: rows of an output and the relative error of the probability beyond.
     tail_errors: Array = field(default_factory=lambda: np.empty((0, 2)))
     quantile: QuantileEstimate | None = None  # if the threshold was sought, and not given
+    evaluations: Evaluations | None = None  # of the event's own run; never saved
 
     @property
     def unresolved(self) -> float:

@@ -17,6 +17,7 @@ from ..model.limit_state import Threshold
 from .composite_records import FragilityRecord, ProbabilitiesRecord
 from .descriptions import LawDescription
 from .design_record import DesignRecord
+from .figures import SavedFigures, to_json
 from .files import replacing
 from .inputs import SavedInputs
 from .parts import Parts
@@ -85,6 +86,7 @@ def _arrays(quantity: str, record: Any) -> dict[str, Any]:
         "witnesses": outcome.witnesses,
         "input_law": None if record.reweighted else inputs.recipe,
         "input_description": inputs.description and asdict(inputs.description),
+        "figures": {} if parts is None else to_json(record.figures),
         "question": record.question,
         "reweighted": record.reweighted,
         "parts": parts
@@ -187,5 +189,13 @@ def _record(header: dict[str, Any], arrays: Any) -> Any:
         parts = Parts(parts["names"], dates, parts["is_union"], replace(failed, values=masks))
     summary, reweighted = RunSummary(**header["summary"]), header["reweighted"]
     return Record(
-        outcome, summary, inputs, header["output_name"], threshold, parts, reweighted, header["question"]
+        outcome,
+        summary,
+        inputs,
+        header["output_name"],
+        threshold,
+        parts,
+        reweighted,
+        header["question"],
+        SavedFigures.from_json(header["figures"]),
     )

@@ -27,11 +27,14 @@ _MOST_MODELS = 8
 class LawDescription:
     rows: list[list[str]]  # the name, the distribution, the mean and the standard deviation
     dependence: str
-    independent: bool
 
 
 def describe_law(transform: InputTransform) -> LawDescription:
-    law, names, independent = unwrapped(transform.distribution), transform.names, not transform.joint.blocks
+    law, names, independent = (
+        unwrapped(transform.distribution),
+        transform.names,
+        transform.joint.is_independent,
+    )
     kind = class_name(law)
     if kind == "Joint":
         marginals = list(law.getDistributionCollection())
@@ -40,7 +43,7 @@ def describe_law(transform: InputTransform) -> LawDescription:
     elif transform.dimension == 1:
         marginals = [law]
     else:
-        return LawDescription([[text.some(names), _cut(str(law)), "-", "-"]], "", independent)
+        return LawDescription([[text.some(names), _cut(str(law)), "-", "-"]], "")
     rows = []
     for written, group in groupby(range(len(names)), lambda index: _cut(str(marginals[index]))):
         members = list(group)
@@ -50,11 +53,11 @@ def describe_law(transform: InputTransform) -> LawDescription:
         moments = _moments(marginals[members[0]])
         rows += [[label, written, *moments] for label in labels]
     if independent:
-        return LawDescription(rows, "The inputs are independent.", True)
+        return LawDescription(rows, "The inputs are independent.")
     if (factor := transform.joint.normal_factor()) is not None:
-        return LawDescription(rows, _correlations(factor @ factor.T, names), False)
+        return LawDescription(rows, _correlations(factor @ factor.T, names))
     copula = law.getCore() if kind == "Joint" else law
-    return LawDescription(rows, f"The dependence of the inputs is {_cut(str(copula))}.", False)
+    return LawDescription(rows, f"The dependence of the inputs is {_cut(str(copula))}.")
 
 
 def describe_question(limit_state: LimitState) -> dict[str, str]:

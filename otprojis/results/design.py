@@ -8,7 +8,7 @@ import openturns as ot
 from . import design_graphs, text
 from .composite import CompositeResult, in_one_line
 from .design_record import DesignRecord
-from .modes import named_point
+from .points import named_point
 from .report.page import Section
 
 

@@ -3,8 +3,11 @@
 import numpy as np
 import openturns as ot
 
-from ..core.arrays import Array, Indices
+from ..core.arrays import Indices
 from ..core.weighted import group_weights, select, shares, total_and_variance
+from .design_point import DesignPointAccessors, of_mode
+from ..core.analysis.design_points import DesignPoint
+from .points import named_point
 from .record import Record
 
 # Inputs named as leading a mode: a list one can read, without those a tenth as important as the first.
@@ -12,7 +15,7 @@ LEADING_INPUTS = 5
 LEADING_RATIO = 0.1
 
 
-class FailureMode:
+class FailureMode(DesignPointAccessors):
     """A region of failure that a valley of probability sets apart from the others.
 
     Modes come from `ProbabilityResult.getFailureModes`.
@@ -59,12 +62,11 @@ class FailureMode:
             f"leading inputs: {', '.join(self.getLeadingInputs())})"
         )
 
+    def _probability(self) -> float:
+        return self.getProbability()
+
+    def _find_design_point(self) -> DesignPoint | str:
+        return of_mode(self._record, self._label)
+
     def _share(self) -> float:
         return float(shares(self._record.failures)[self._members].sum())
-
-
-def named_point(values: Array, names: list[str]) -> ot.PointWithDescription:
-    point = ot.PointWithDescription(len(names))
-    point[:] = ot.Point(values)
-    point.setDescription(names)
-    return point

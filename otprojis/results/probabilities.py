@@ -7,7 +7,7 @@ import openturns as ot
 
 from .composite import CompositeResult, in_one_line
 from .composite_records import ProbabilitiesRecord
-from .modes import named_point
+from .points import named_point
 from .report.page import Section
 
 

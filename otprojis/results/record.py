@@ -14,6 +14,7 @@ from ..core.weighted import Weighted, select, shares
 from ..model.limit_state import LimitState, Threshold
 from .accuracy import accuracy_warnings
 from .descriptions import describe_question
+from .figures import LiveFigures, SavedFigures
 from .inputs import LiveInputs, SavedInputs
 from .parts import Parts
 from .run import RunSummary
@@ -29,6 +30,7 @@ class Record:
     parts: Parts | None = None  # None for a mean, and in the files of format 1
     reweighted: bool = False  # to another input law than the run's
     question: dict[str, str] = field(default_factory=dict)  # the event and the model, in words
+    saved_figures: SavedFigures | None = None
 
     @classmethod
     def of_run(cls, limit_state: LimitState, outcome: Outcome, summary: RunSummary) -> "Record":
@@ -95,6 +97,12 @@ class Record:
         """The failure points, for the analyses that need at least one."""
         self.require_failures()
         return self.outcome.failures
+
+    @cached_property
+    def figures(self) -> LiveFigures | SavedFigures:
+        if self.saved_figures is None and isinstance(self.inputs, LiveInputs):
+            return LiveFigures(replace(self), self.inputs.transform)  # a copy, or no memory is freed at once
+        return self.saved_figures or SavedFigures()
 
     @cached_property
     def shape(self) -> influence.Shape:

@@ -52,7 +52,12 @@ def reweight(record: Record, distribution: Any, original: Any, is_probability: b
     after = replace(after, warnings=tuple(dict.fromkeys([*outcome.warnings, *causes])))
     warn_if_untrusted(after.warnings, stacklevel=3)
     return replace(
-        record, outcome=after, inputs=LiveInputs(new, after.failures), parts=parts, reweighted=True
+        record,
+        outcome=after,
+        inputs=LiveInputs(new, after.failures),
+        parts=parts,
+        reweighted=True,
+        saved_figures=None,
     )
 
 
@@ -83,6 +88,7 @@ def _moved(outcome: Outcome, points: Array, log_ratios: Array, log_check_ratios:
         tail_errors=np.empty((0, 2)),
         crashed_mass=0.0,
         evidence=None,
+        evaluations=None,
     )
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..analysis.evaluations import Evaluations, kept_points
 from ..analysis.influence import spectrum_of
 from ..analysis.reweighting import gather
 from ..analysis.simulated import with_simulated
@@ -79,7 +80,21 @@ def conclude(state: State, stop: str | None, warnings: tuple[str, ...], rng: Rng
             outcome, checks.acquisition, history, estimator, state.problem.outputs_at, rng
         )
     evidence = gather(history, estimator, simulated=outcome.witnesses is not None)
+    outcome = replace(outcome, evaluations=_evaluations(state, estimator, rng))
     return replace(outcome, spectrum=spectrum_of(outcome.failures, outcome.directions), evidence=evidence)
+
+
+def _evaluations(state: State, estimator: Estimator, rng: Rng) -> Evaluations:
+    problem, checked = state.problem, state.checks if estimator.checks and estimator.estimate else None
+    return Evaluations(
+        *kept_points(state.history, estimator.batches, rng),
+        problem.logic,
+        problem.discrete,
+        state.index,
+        state.selection,
+        checked.pool.classifier if checked else state.classifier,
+        estimator.misplaced_share if checked else None,
+    )
 
 
 def stop_cause(state: State, stop: str | None) -> str | None:

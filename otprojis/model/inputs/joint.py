@@ -58,6 +58,12 @@ class Joint:
             errors[columns] += block.error
         return errors
 
+    @property
+    def is_independent(self) -> bool:
+        return all(
+            isinstance(block, Gaussian) and not np.tril(block.factor, -1).any() for _, block in self.blocks
+        )
+
     def normal_factor(self) -> Array | None:
         """The Cholesky factor of the copula, if it is normal."""
         factor = np.eye(self.dimension)

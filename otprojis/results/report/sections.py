@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import graphs, text
+from ...core.analysis.design_points import DesignPoint
+from ..design_point import doubts_about, of_event, of_mode
 from ..record import Record
 from .page import Block, Section, Table
 
@@ -26,10 +28,17 @@ def failure(result: "ProbabilityResult") -> list[Section]:
     """All that an estimated probability tells of the failure."""
     if len(result._record.outcome.failures.values) == 0:
         return []
+    modes = 0 if result._record.outcome.witnesses == 0 else len(result.getFailureModes())
     return [
         Section("Failure modes", _modes(result)),
+        Section("Design point", _design_point(result._record, of_event(result._record))),
+        *(
+            Section(f"Design point of mode {mode + 1}", _design_point(result._record, of_mode(result._record, mode)))
+            for mode in range(min(modes, _MOST_MODES) if modes > 1 else 0)
+        ),
         Section("Components", _components(result)),
         Section("Importance of the inputs", _importance(result)),
+        Section("Sobol' indices of the event", _sobol(result._record)),
         Section("Other thresholds", _tail(result)),
     ]
 
@@ -61,6 +70,30 @@ def _modes(result: "ProbabilityResult") -> Iterator[Block]:
     ]
     yield Table(rows, ("mode", "probability", "standard error", "leading inputs"))
     yield result.drawFailureModes()
+
+
+def _design_point(record: Record, point: DesignPoint | str) -> Iterator[Block]:
+    if isinstance(point, str):
+        yield f"No design point can be given: {point}."
+        return
+    yield f"It lies {point.distance:.3f} from the origin of the standard space. {doubts_about(point, record)}"
+    columns = [
+        ("design value", point.physical, ".5g"),
+        ("standard space", point.standard, ".3f"),
+        ("direction cosine", point.standard / point.distance, ".3f"),
+    ]
+    yield from _largest("input", record.inputs.names, point.standard, columns)
+
+
+def _sobol(record: Record) -> Iterator[Block]:
+    columns: list[tuple[str, ArrayLike, str]] = []
+    for kind, found in (("first-order", record.figures.first_order), ("total", record.figures.total_order)):
+        if isinstance(found, str):
+            yield f"No {kind} indices can be given: {found}."
+        else:
+            columns += [(kind, found.values, ".4f"), ("standard error", found.errors, ".4f")]
+    if columns:
+        yield from _largest("input", record.inputs.names, columns[-2][1], columns)
 
 
 def _components(result: "ProbabilityResult") -> Iterator[Block]:

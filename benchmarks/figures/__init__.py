@@ -1,0 +1,1 @@
+"""The calibration of design points, Sobol' indices and decisions against a target."""
