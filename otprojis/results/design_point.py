@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
-from ..core.analysis.design_points import ACCURATE, TIE
+from ..core.analysis.design_points import ACCURATE, TIE, DesignPoint
 from ..core.weighted import shares
 from .errors import DiagnosticWarning
-from ..core.analysis.design_points import DesignPoint
 from .intervals import reliability_index
 from .points import named_point
 from .record import Record

@@ -14,7 +14,7 @@ from ..core.analysis import sobol
 from ..core.analysis.design_points import DesignPoint, DesignPointSearch
 from ..core.analysis.evaluations import Evaluations, Undetermined
 from ..core.analysis.influence import describe
-from ..core.arrays import Array, Rng
+from ..core.arrays import Rng
 from ..core.weighted import select, shares
 from ..core.weights import resample
 from ..model.inputs.transform import InputTransform

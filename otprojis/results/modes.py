@@ -3,10 +3,10 @@
 import numpy as np
 import openturns as ot
 
+from ..core.analysis.design_points import DesignPoint
 from ..core.arrays import Indices
 from ..core.weighted import group_weights, select, shares, total_and_variance
 from .design_point import DesignPointAccessors, of_mode
-from ..core.analysis.design_points import DesignPoint
 from .points import named_point
 from .record import Record
 

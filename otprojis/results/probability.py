@@ -7,6 +7,7 @@ from typing import Any
 
 import openturns as ot
 
+from ..core.analysis.design_points import DesignPoint
 from ..core.analysis.influence import physical_mean
 from ..core.analysis.sobol import Indices
 from ..core.arrays import Array
@@ -17,7 +18,6 @@ from .absent import absent_event
 from .base import RunResult
 from .design_point import DesignPointAccessors, of_event
 from .errors import DiagnosticWarning
-from ..core.analysis.design_points import DesignPoint
 from .intervals import normal_interval, normal_quantile, reliability_index
 from .modes import FailureMode
 from .parts import Parts

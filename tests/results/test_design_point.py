@@ -7,12 +7,12 @@ import openturns as ot
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from paths import DATA
+from runs import Model, plane, quantile_of, solve
 from scipy import optimize, special
 
 import otprojis
 from otprojis.core.analysis.form import nearest_in
-from paths import DATA
-from runs import Model, plane, quantile_of, solve
 
 
 def nearest(function, start):
@@ -44,11 +44,15 @@ def test_figures_of_dependent_inputs(bar):
     assert list(result.getPhysicalSpaceDesignPoint().getDescription()) == ["load", "strength"]
     for values in ([1.5, 2], np.array([1.5, 2]), {"strength": 2, "load": 1.5}):
         assert result.computePartialFactors(values) == pytest.approx([value / 1.5, value / 2], rel=0.01)
-    assert special.ndtr(-result.getGeneralisedReliabilityIndex()) == pytest.approx(result.getProbabilityEstimate())
+    assert special.ndtr(-result.getGeneralisedReliabilityIndex()) == pytest.approx(
+        result.getProbabilityEstimate()
+    )
     assert model.calls == calls
 
 
-@pytest.mark.parametrize(("values", "cause"), [([1], "2 inputs"), ([1, 0], "strength"), ([np.nan, 1], "load")])
+@pytest.mark.parametrize(
+    ("values", "cause"), [([1], "2 inputs"), ([1, 0], "strength"), ([np.nan, 1], "load")]
+)
 def test_bad_characteristic_values(bar, values, cause):
     with pytest.raises(ValueError, match=cause):
         bar[1].computePartialFactors(values)
@@ -102,7 +106,9 @@ def test_equally_near_modes_are_reported():
 
 
 def test_an_intersection_has_it_at_the_corner():
-    vector = ot.CompositeRandomVector(ot.SymbolicFunction(["a", "b"], ["a", "b - 1"]), ot.RandomVector(ot.Normal(2)))
+    vector = ot.CompositeRandomVector(
+        ot.SymbolicFunction(["a", "b"], ["a", "b - 1"]), ot.RandomVector(ot.Normal(2))
+    )
     assert_near(solve(otprojis.ExceedanceEvent(vector, ot.Greater(), 1.5, 2)), [1.5, 2.5])
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 import openturns as ot
 import pytest
+from runs import Model, solve
 from scipy import special
 
 import otprojis
-from runs import Model, solve
 
 INDEX = 3.0
 
@@ -48,10 +48,14 @@ def test_dependent_inputs_have_first_order_indices_only():
 def test_a_rare_state():
     chances, given = np.array([0.99, 0.01]), special.ndtr([-3.5, -1.5])
     law = ot.JointDistribution([ot.Bernoulli(0.01), ot.Normal()])
-    result = solve(ot.ThresholdEvent(Model(lambda x: 2 * x[:, 0] + x[:, 1], 2).output(law), ot.Greater(), 3.5))
+    result = solve(
+        ot.ThresholdEvent(Model(lambda x: 2 * x[:, 0] + x[:, 1], 2).output(law), ot.Greater(), 3.5)
+    )
     probability = chances @ given
     between = given[1] - given[0]  # the probability that the state decides
     first = np.array([chances @ given**2, given[0] + between * 0.01**2]) - probability**2
     first /= probability * (1 - probability)
     assert_within(result.getFirstOrderIndices(), result.getFirstOrderIndicesStandardDeviation(), first, 0.04)
-    assert_within(result.getTotalOrderIndices(), result.getTotalOrderIndicesStandardDeviation(), 1 - first[::-1], 0.03)
+    assert_within(
+        result.getTotalOrderIndices(), result.getTotalOrderIndicesStandardDeviation(), 1 - first[::-1], 0.03
+    )

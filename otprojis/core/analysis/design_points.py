@@ -5,23 +5,19 @@ nearest of them best. The error is that of a jackknife.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Indices, Rng, distances_between, squared_norms
-from ..laws.reduction import reduce
-from ..logic import combined
 from ..regimes.piecewise import Piecewise
 from ..surrogates.common_curve import fit_common_curve
 from ..surrogates.kriging import fit_kriging
 from ..surrogates.linear import fit_linear
 from ..surrogates.mapped import Mapped
 from ..surrogates.selection import FITTERS
-from ..surrogates.surrogate import Fitter, Surrogate
-from ..surrogates.training import FEW_INPUTS, TrainingSet
+from ..surrogates.surrogate import Fitter
+from ..surrogates.training import FEW_INPUTS
 from .evaluations import Evaluations, Undetermined
 from .form import Form, nearest_in
 from .local_fits import JUDGES, Fit, fitted, jackknife

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import graphs, text
 from ...core.analysis.design_points import DesignPoint
+from .. import graphs, text
 from ..design_point import doubts_about, of_event, of_mode
 from ..record import Record
 from .page import Block, Section, Table
@@ -33,7 +33,10 @@ def failure(result: "ProbabilityResult") -> list[Section]:
         Section("Failure modes", _modes(result)),
         Section("Design point", _design_point(result._record, of_event(result._record))),
         *(
-            Section(f"Design point of mode {mode + 1}", _design_point(result._record, of_mode(result._record, mode)))
+            Section(
+                f"Design point of mode {mode + 1}",
+                _design_point(result._record, of_mode(result._record, mode)),
+            )
             for mode in range(min(modes, _MOST_MODES) if modes > 1 else 0)
         ),
         Section("Components", _components(result)),
