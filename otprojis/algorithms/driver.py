@@ -42,14 +42,17 @@ def complete(run: Run[Any], answer: Callable[[Any], Any], report: Callable[[], N
 
     try:
         drive(run.calls(), reporting)
-    except Waiting as round_:
-        raise Stopped(f"{WAITING} {round_.missing} point(s), and {_outlook(run.state, round_)}") from None
+    except Waiting as waiting:
+        raise Stopped(f"{WAITING} {waiting.missing} point(s), and {_outlook(run.state, waiting)}") from None
 
 
-def _outlook(state: Any, round_: Waiting) -> str:
-    if not isinstance(state, State):
-        return f"at least {round_.missing} calls remain"
-    later = calls_left(state, round_.size)
-    if not (state.forecasts or state.estimation):
-        return f"about {round_.missing + later} calls remain in all, or more if the model is not smooth"
-    return f"about {round_.missing + later} calls remain in all"
+def _outlook(state: Any, waiting: Waiting) -> str:
+    """A study of several events knows only the share of it that is done."""
+    if isinstance(state, State):
+        later, is_planned = calls_left(state, waiting.size), bool(state.forecasts or state.estimation)
+    elif state.progress:
+        later, is_planned = waiting.calls * (1 / state.progress - 1), False
+    else:
+        return f"at least {waiting.missing} calls remain"
+    calls = max(int(float(f"{waiting.missing + later:.2g}")), waiting.missing)
+    return f"about {calls} calls remain in all" + ("" if is_planned else ", at a rough guess")

@@ -8,6 +8,7 @@ import numpy as np
 import openturns as ot
 
 from ..core.analysis.fragility import Axis
+from ..core.engine.conclusion import advice_after
 from ..core.engine.run import Run
 from ..core.targets.fragility.target import NARROWEST, Fragility, FragilityProblem, Survey
 from ..core.targets.shared import Subject
@@ -106,7 +107,7 @@ class ProjectedFragility(FamilyAlgorithm):
         between = []
         if stop is not None:
             between = [
-                f"The run was stopped before it had looked between its levels: {stop}. Let it run longer."
+                f"The run was stopped before it had looked between its levels: {stop}. {advice_after(stop)}"
             ]
         elif len(
             rough := np.flatnonzero((curve.excesses() > _ROUGH) & (np.diff(curve.positions) > NARROWEST))

@@ -18,9 +18,9 @@ from .laws.law import Law
 # "refinement" and "check": the same two, but chosen among candidates with the help of a surrogate.
 # "search": points that follow no law with a usable density (Markov chains, optimisation).
 # "probe": a search so far from the likely inputs that the model may fail there without harm to the run.
-# "design": probes that depend on no earlier value.
-Stage = Literal["level", "estimation", "refinement", "check", "search", "probe", "design"]
-REMOTE_STAGES = ("probe", "design")
+# "design": probes that depend on no earlier value. "tails" and "states": those of the screening.
+Stage = Literal["level", "estimation", "refinement", "check", "search", "probe", "design", "tails", "states"]
+REMOTE_STAGES = ("probe", "design", "tails", "states")
 
 
 @dataclass(frozen=True, eq=False)

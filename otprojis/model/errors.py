@@ -39,9 +39,10 @@ class Stopped(Exception):
 class Waiting(Stopped):
     """An external solver must first run some of a round's points."""
 
-    def __init__(self, missing: int, size: int) -> None:
-        super().__init__(missing, size)
-        self.missing, self.size = missing, size
+    def __init__(self, missing: int, size: int, calls: int) -> None:
+        """The study has made so many `calls`."""
+        super().__init__(missing, size, calls)
+        self.missing, self.size, self.calls = missing, size, calls
 
 
 class OutputError(Exception):

@@ -281,7 +281,7 @@ class Evaluator:
             raise failure
         if (replay := self._caller.replay) is not None and not all(entry.known.all() for entry in entries):
             replay.is_waiting = True
-            raise Waiting(replay.waiting_count, len(rows))
+            raise Waiting(replay.waiting_count, len(rows), self.calls)
 
     def _note(self, job: str, entries: list[Entry], indices: Indices, values: Array) -> None:
         """`indices` run through the entries, one after the other."""

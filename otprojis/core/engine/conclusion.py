@@ -130,8 +130,8 @@ def advice_after(cause: str | None) -> str:
     return "Let it run longer; with setCheckpoint, a new run goes on from where this one ended."
 
 
-def calls_left(state: State, asked: int) -> int:
-    """About how many will follow a round of `asked` points, to two digits."""
+def calls_left(state: State, asked: int) -> float:
+    """About how many will follow a round of `asked` points."""
     problem, error = state.problem, state.target.allowed_error(state)
     left = problem.remaining() - asked
     if state.estimation is not None:
@@ -146,7 +146,7 @@ def calls_left(state: State, asked: int) -> int:
     else:
         calls = _LEAST_BUDGET
     block = problem.rule.round_size or 1
-    return int(float(f"{max(min(np.ceil(calls / block) * block, left), 0):.2g}"))
+    return float(max(min(np.ceil(calls / block) * block, left), 0))
 
 
 def with_budget_advice(outcome: Outcome, state: State) -> Outcome:

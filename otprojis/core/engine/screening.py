@@ -30,12 +30,12 @@ def screening_draws(state: State, remaining: int, rng: Rng) -> tuple[list[Draw],
     inputs = np.setdiff1d(np.arange(state.dimension), [each.input for each in discrete if not each.is_mixed])
     tails = tail_moves(reference, inputs, min(_groups(state), max(len(inputs), 1)), probability, rng)
     draws, is_cut_short = [], False
-    for points in (tails, state_visits(reference, discrete, probability, rng)):
-        if len(points) > remaining / 2:
+    for draw in (Draw("tails", tails), Draw("states", state_visits(reference, discrete, probability, rng))):
+        if len(draw.points) > remaining / 2:
             is_cut_short = True
-        elif len(points):
-            draws.append(Draw("probe", points))
-            remaining -= len(points)
+        elif len(draw.points):
+            draws.append(draw)
+            remaining -= len(draw.points)
     return draws, is_cut_short
 
 

@@ -69,6 +69,10 @@ class Results:
         point = np.array(
             [table.number(row, name) if name in table.cells else None for name in columns.inputs], float
         )
+        cells = {name: table.cells[name][row] for name in columns.inputs if name in table.cells}
+        for name, value in zip(columns.inputs, point, strict=True):
+            if np.isnan(value) and name in cells and any(cells.values()):
+                raise ValueError(f"{place}, column {name!r}: this input has no value")
         try:
             outputs = [table.number(row, name) for name in columns.outputs]
         except NotANumber as error:

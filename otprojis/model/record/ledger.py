@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, Indices, Mask
-from ...core.batch import Checks, Draw
+from ...core.batch import REMOTE_STAGES, Checks, Draw
 from ...core.laws.storage import law_from_arrays, law_to_arrays
 from ..events.pipeline import Pipeline
 from ..limit_state import LimitState
@@ -17,9 +17,9 @@ from .checkpoint import ASKED, FORMAT, TOLD, UPGRADE, Arrays, CheckpointFile
 
 _SAME_POINT = 1e-7  # BLAS rounds differently with another number of threads, and the fits amplify it
 # Requests of these kinds are answered by the next batch recorded, whatever its points.
-_DRAWN = ("level", "estimation", "refinement", "check", "design")
+_DRAWN = ("level", "estimation", "refinement", "check", "design", "tails", "states")
 _TRIALS = ("estimation", "check")  # but these only by one of a like plan
-_SEARCHES = ("level", "search", "probe", "design")  # these may show a failure mode that was not known
+_SEARCHES = ("level", "search", *REMOTE_STAGES)  # these may show a failure mode that was not known
 _CHECKS = "checks_"
 _LAW = "law_"
 

@@ -70,6 +70,12 @@ STUDIES = {
     ),
     "tilting": lambda model: otprojis.ExponentialTilting(above(model.getMarginal(1))),
     "design": design,
+    "several": lambda model: otprojis.ProjectedProbabilities(
+        [above(model.getMarginal(1)), above(model.getMarginal(1), 4.5)]
+    ),
+    "fragility": lambda model: otprojis.ProjectedFragility(
+        lambda load: above(ot.ParametricFunction(model, [1], [-load]).getMarginal(1), 5.0, ONE), [1.0, 2.0]
+    ),
 }
 
 

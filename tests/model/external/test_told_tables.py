@@ -111,6 +111,7 @@ def test_every_form_gives_the_same_values(algo, path, rows, form):
         (0, "999", "line 4: the id '999' is unknown"),
         (0, "2", r"line 4 \(id 2\): the input '=A1' is"),
         (2, "0.2", r"line 4 \(id 3\): the input 'Épaisseur' is 0.2"),
+        (2, "", "line 4, column 'Épaisseur': this input has no value"),
         (3, "#N/A", "line 4, column 'y': '#N/A' is not a number. Write NaN"),
         (3, '"1,234"', "line 4, column 'y': '1,234' is ambiguous"),
         (3, "", "line 4 .* 'y' is empty"),
