@@ -1,6 +1,7 @@
 """Checking a table of results against the points that were asked."""
 
 import logging
+import re
 from collections.abc import Callable, Iterable
 from functools import partial
 
@@ -15,6 +16,7 @@ _SIX_DIGITS = 1.1e-5  # relative: they may be cut off, not rounded
 _SIX_DECIMALS, _SPREAD_SHARE = 1.1e-6, 1e-3  # pass too, if that is a small share of the input's spread
 _SAME_VALUE = 1e-13  # relative: a spreadsheet keeps 15 digits
 _SHOWN_FAULTS = 10
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|min|max):?", re.IGNORECASE)  # in place of an id
 _SPARE_BYTES, _ROW_BYTES, _CELL_BYTES = 2_000_000, 2000, 50  # of a file, with room for other columns
 
 Cells = list[float | None]  # None for an empty one
@@ -39,7 +41,7 @@ class Results:
         )
 
     def add_table(self, table: Table) -> None:
-        """A row with no number for its id or its inputs is a remark, such as units or a total."""
+        """A row with no number for its id or its inputs is a remark, such as units; so is a total."""
         columns = self._columns
         wanted = columns.outputs if columns.id in table.cells else columns.outputs + columns.inputs
         if missing := [name for name in wanted if name not in table.cells]:
@@ -49,11 +51,16 @@ class Results:
             raise ValueError(f"its header lacks the columns {missing[:_SHOWN_FAULTS]}")
         has_inputs = any(name in table.cells for name in columns.inputs)
         keys = [columns.id, *columns.inputs, *(() if has_inputs else columns.outputs)]
-        rows = [row for row in range(len(table.lines)) if table.has_number(row, keys)]
+        labels = table.cells.get(columns.id, [""] * len(table.lines))
+        rows = [
+            row
+            for row, label in enumerate(labels)
+            if table.has_number(row, keys) and not _TOTAL.fullmatch(label)
+        ]
         _each(partial(self._add_line, table, row) for row in rows)
         if remarks := sorted(set(table.lines) - {table.lines[row] for row in rows}):
             logging.getLogger("otprojis").warning(
-                "%d line(s) with no id and no inputs were passed over: %s",
+                "%d line(s) name no point, and were passed over: %s",
                 len(remarks),
                 remarks[:_SHOWN_FAULTS],
             )

@@ -86,7 +86,7 @@ FORMS = {
     "extra columns": lambda rows: text([["", *row, "note; x"] for row in rows]),
     "title and blank rows": lambda rows: '"Night 1, y\n\n' + text(rows).replace("\n", "\n,,,,\n\n"),
     "remarks and repeats": lambda rows: text(
-        [rows[0], ["", "Pa", "m", "N", "N"], *rows, ["Total", "", "", "9"]]
+        [rows[0], ["", "Pa", "m", "N", "N"], *rows, ["Total", "9", "9", "9"]]
     ),
     "six digits": lambda rows: text(rows, number=lambda cell: f"{float(cell):.6g}"),
     "Fortran": lambda rows: text(rows[:-1], " ", lambda cell: f"{float(cell):.7E}".replace("E", "D")),
