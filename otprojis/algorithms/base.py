@@ -23,7 +23,7 @@ from .asking import AskAndTell
 from .driver import complete, until_stopped
 from .evaluations import SampleAccessors
 from .replacements import missing_attribute
-from .settings import Configurable, Settings, checked_dimension
+from .settings import Configurable, Settings, Targeted, checked_dimension
 
 
 class Algorithm(Configurable, SampleAccessors, AskAndTell):
@@ -110,7 +110,7 @@ class Algorithm(Configurable, SampleAccessors, AskAndTell):
         return copy.copy(self)  # as in OpenTURNS, copies share the model; they also share the executor
 
 
-class EventAlgorithm(Algorithm, ot.EventSimulation):
+class EventAlgorithm(Targeted, Algorithm, ot.EventSimulation):
     """An algorithm for the probability of an event."""
 
     def __init__(self, event: ot.RandomVector) -> None:

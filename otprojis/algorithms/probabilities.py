@@ -11,7 +11,7 @@ import openturns as ot
 from ..core.arrays import Array
 from ..core.engine.run import Run
 from ..core.targets.several import Several
-from ..core.targets.shared import Addressed
+from ..core.targets.shared import Addressed, Subject
 from ..model.designs.evaluators import Member
 from ..model.designs.sharing import groups_of, inputs_of, read_groups, samples_for
 from ..model.events.vectors import is_random_vector
@@ -20,10 +20,10 @@ from ..results.probabilities import ProbabilitiesRecord, ProbabilitiesResult
 from .base import Algorithm
 from .composite import CompositeStudy
 from .samples import InitialSample
-from .settings import checked_dimension
+from .settings import Targeted, checked_dimension, checked_probability
 
 
-class ProjectedProbabilities(Algorithm):
+class ProjectedProbabilities(Targeted, Algorithm):
     """The probabilities of several limit states of one model, from shared calls.
 
     The model runs once for each point, and every run trains the surrogate of every event. Each event has the
@@ -62,6 +62,18 @@ class ProjectedProbabilities(Algorithm):
         """The events whose probabilities are estimated."""
         return list(self._events)
 
+    def setTargetProbability(self, probability: Any) -> None:
+        """Stop each event once it is known to be below or above this: one number, or one for each event."""
+        if not isinstance(probability, Iterable):
+            super().setTargetProbability(probability)
+            return
+        targets = tuple(checked_probability("A target probability", each) for each in probability)
+        if len(targets) != len(self._events):
+            raise ValueError(
+                f"There are {len(targets)} target probabilities, but {len(self._events)} events."
+            )
+        self._settings.target_probability = targets
+
     def setKeepSample(self, keepSample: bool) -> None:
         """Keep the points of the next runs, with the outputs of all events. Default False."""
         if keepSample:
@@ -94,6 +106,8 @@ class ProjectedProbabilities(Algorithm):
                 for index, state in enumerate(self._states)
             ]
             subjects = [study.add(index, member) for index, member in enumerate(members)]
+            if isinstance(targets := self._settings.target_probability, tuple):
+                subjects = list(map(_with_target, subjects, targets))
             run = Run(Several().start(subjects, study.common.seed), study.common.seed)
             for index in range(count):
                 study.verify(index)
@@ -121,6 +135,11 @@ class ProjectedProbabilities(Algorithm):
     def __reduce__(self) -> tuple[Any, ...]:
         state = {name: value for name, value in super().__reduce__()[2].items() if name != "_states"}
         return partial(_rebuilt, type(self)), (self._events, self._groups), state
+
+
+def _with_target(subject: Subject, probability: float) -> Subject:
+    rule = replace(subject.problem.rule, target_probability=probability)
+    return replace(subject, problem=replace(subject.problem, rule=rule))
 
 
 def _rebuilt(kind: type[ProjectedProbabilities], events: list[Any], groups: list[list[int]]) -> Any:

@@ -41,6 +41,7 @@ class Settings:
     keep_sample: bool = False
     quantile_level: float | None = None
     step_size: int | None = None
+    target_probability: float | tuple[float, ...] | None = None  # one for all events, or one for each
     seed: int | None = None
     name: str = UNNAMED
 
@@ -51,7 +52,7 @@ class Settings:
     def in_words(self) -> dict[str, str]:
         """The target error, and the other settings that bear on the answer and are not at their default."""
         return {
-            key.replace("_", " "): str(value) if isinstance(value, int | float | str) else "given"
+            key.replace("_", " "): str(value) if isinstance(value, int | float | str | tuple) else "given"
             for key, value in vars(self).items()
             if key == "coefficient_of_variation"
             or (key not in _INCIDENTAL and value != getattr(Settings, key, None))
@@ -65,6 +66,7 @@ class Settings:
             max_calls=self.outer_sampling * block_size,
             block_size=block_size,
             group_blocks=self.block_size is None,
+            target_probability=self.target_probability if isinstance(self.target_probability, float) else 0.0,
         )
 
 
@@ -73,6 +75,12 @@ def checked_number(name: str, value: float) -> float:
         raise TypeError(f"{name} must be a number, not {type(value).__name__}.")
     if math.isnan(value):
         raise ValueError(f"{name} must be a number, not NaN.")
+    return float(value)
+
+
+def checked_probability(name: str, value: float) -> float:
+    if not 0 < checked_number(name, value) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {value}.")
     return float(value)
 
 
@@ -226,6 +234,26 @@ class Configurable:
         return self._settings.failed_run_policy
 
 
+class Targeted:
+    """Accessors of the algorithms that can stop once they know on which side of a probability they are."""
+
+    _settings: Settings
+
+    def setTargetProbability(self, probability: float | None) -> None:
+        """Stop as soon as the answer is known to be below or above this; see the result's ``isBelowTarget``.
+
+        The run still stops at its target error, which may leave the side open. None, the default, sets none.
+        """
+        name = "The target probability"
+        self._settings.target_probability = (
+            None if probability is None else checked_probability(name, probability)
+        )
+
+    def getTargetProbability(self) -> Any:
+        """What `setTargetProbability` was given, or None."""
+        return self._settings.target_probability
+
+
 class Levelled:
     """Accessors of the algorithms that adapt their distribution level by level."""
 
@@ -234,9 +262,7 @@ class Levelled:
 
     def setQuantileLevel(self, quantileLevel: float) -> None:
         """Keep this share of each level's points. Chosen by the algorithm unless set."""
-        if not 0 < checked_number("The quantile level", quantileLevel) < 1:
-            raise ValueError(f"The quantile level must lie strictly between 0 and 1, not {quantileLevel}.")
-        self._settings.quantile_level = float(quantileLevel)
+        self._settings.quantile_level = checked_probability("The quantile level", quantileLevel)
 
     def getQuantileLevel(self) -> float | None:
         """The share of each level's points that is kept, or None if the algorithm chooses."""

@@ -14,6 +14,8 @@ _ADDED_FIELDS: dict[str, Any] = {
     "reweighted": False,
     "question": {},
     "figures": {},
+    "target_probability": 0.0,
+    "is_rough": False,
     "input_description": None,
 }
 _ADDED_ARRAYS = {"failures.inflation": 1.0, "outputs.inflation": 1.0, "tail_errors": np.empty((0, 2))}

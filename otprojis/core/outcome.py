@@ -76,6 +76,8 @@ class Outcome:
     # If the outputs are a surrogate's: rows of an output and the relative error of the probability beyond.
     tail_errors: Array = field(default_factory=lambda: np.empty((0, 2)))
     quantile: QuantileEstimate | None = None  # if the threshold was sought, and not given
+    target_probability: float = 0.0  # 0 for none
+    is_rough: bool = False  # the run ended once it knew on which side of that it is, and vouches for no more
     evaluations: Evaluations | None = None  # of the event's own run; never saved
 
     @property

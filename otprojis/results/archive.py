@@ -84,6 +84,8 @@ def _arrays(quantity: str, record: Any) -> dict[str, Any]:
         "parameter_names": inputs.sensitivity.names,
         "parameter_reasons": inputs.sensitivity.reasons,
         "witnesses": outcome.witnesses,
+        "target_probability": outcome.target_probability,
+        "is_rough": outcome.is_rough,
         "input_law": None if record.reweighted else inputs.recipe,
         "input_description": inputs.description and asdict(inputs.description),
         "figures": {} if parts is None else to_json(record.figures),
@@ -162,6 +164,8 @@ def _record(header: dict[str, Any], arrays: Any) -> Any:
         warnings=tuple(header["warnings"]),
         law=law,
         witnesses=header["witnesses"],
+        target_probability=header["target_probability"],
+        is_rough=header["is_rough"],
         quantile=QuantileEstimate(**{key: value[()] for key, value in quantile.items()})
         if quantile
         else None,

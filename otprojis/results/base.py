@@ -89,7 +89,7 @@ class RunResult(CostAccessors, Reportable):
         level : float
             The confidence level, strictly between 0 and 1.
         """
-        return ot.Interval(*map(float, normal_interval(*self._moments(), level, self._ceiling)))
+        return ot.Interval(*self._interval(level))
 
     def drawWeights(self) -> ot.Graph:
         """The share of the estimate carried by the heaviest points; a steep start means that few carry it."""
@@ -161,6 +161,9 @@ class RunResult(CostAccessors, Reportable):
         """The sections of the report that do not describe the study."""
         return [sections.convergence(self._record, self._quantity, self._ceiling)]
 
+    def _interval(self, level: float) -> list[float]:
+        return normal_interval(*self._moments(), level, self._ceiling).tolist()
+
     def _deviation(self) -> float:
         return math.sqrt(self._moments()[1])
 
@@ -169,18 +172,18 @@ class RunResult(CostAccessors, Reportable):
         return self._deviation() / estimate if estimate > 0 else math.inf
 
     def _estimate_rows(self) -> list[tuple[str, str]]:
-        estimate, variance = self._moments()
         return [
-            (self._quantity, text.number(estimate)),
-            ("95% interval", text.interval(*normal_interval(estimate, variance, 0.95, self._ceiling))),
+            (self._quantity, text.number(self._moments()[0])),
+            ("95% interval", text.interval(*self._interval(0.95))),
             ("coefficient of variation", text.number(self._variation(), ".1%")),
         ]
 
     def _rows(self) -> list[tuple[str, str]]:
+        trusted = "trusted for its side of the target only" if self._record.outcome.is_rough else "trusted"
         return [
             *self._estimate_rows(),
             ("method", self.getMethod()),
             *self._record.summary.rows(),
             ("effective sample size", f"{self.getEffectiveSampleSize():,.0f}"),
-            ("verdict", "trusted" if self.isTrusted() else "NOT TRUSTED"),
+            ("verdict", trusted if self.isTrusted() else "NOT TRUSTED"),
         ]

@@ -84,4 +84,5 @@ def in_one_line(result: ProbabilityResult) -> str:
     return (
         f"{text.number(result.getProbabilityEstimate())}, 95% interval "
         f"{text.interval(interval.getLowerBound()[0], interval.getUpperBound()[0])}"
+        + (f"; target {result._against_target()}" if result._record.outcome.target_probability else "")
     )

@@ -86,7 +86,7 @@ def doubts_about(point: DesignPoint, record: Record) -> str:
         f"The design point may be off by {1.5 * point.error:.2f} in the standard space: ask for a smaller "
         "error of the estimate.": point.error > ACCURATE,
         "The design point is not unique: another point is as near to the origin.": point.has_twin,
-        "The design point is that of a result that cannot be trusted.": bool(record.outcome.warnings),
+        record.doubt: bool(record.doubt),
     }
     return " ".join(doubt for doubt, holds in doubts.items() if holds)
 

@@ -39,6 +39,11 @@ class ProbabilitiesResult(CompositeResult):
             covariance[index, index] = result.getVarianceEstimate()
         return covariance
 
+    def isBelowTarget(self) -> bool | None:
+        """True if every event is below its target probability, False if one is above, and else None."""
+        sides = [result.isBelowTarget() for result in self._results]
+        return False if False in sides else None if None in sides else True
+
     def _title(self) -> str:
         return f"Probabilities of {len(self._results)} event(s)"
 

@@ -11,6 +11,7 @@ from ..core.analysis.design_points import DesignPoint
 from ..core.analysis.influence import physical_mean
 from ..core.analysis.sobol import Indices
 from ..core.arrays import Array
+from ..core.estimation import sequential
 from ..core.outcome import Outcome
 from ..model.limit_state import LimitState
 from . import graphs, tail, text
@@ -72,6 +73,22 @@ class ProbabilityResult(RunResult, DesignPointAccessors, ot.ProbabilitySimulatio
         if math.isinf(deviation):
             return ot.Distribution(ot.Uniform(0.0, 1.0))
         return ot.Distribution(ot.Normal(estimate, deviation) if deviation > 0 else ot.Dirac(estimate))
+
+    def isBelowTarget(self) -> bool | None:
+        """Whether the probability is below that of ``setTargetProbability``. It errs under 5% of the time.
+
+        It is None if the estimate is too near the target for its error, or if the result cannot be trusted.
+        A run that stopped far from its target vouches for this answer and for a one-sided
+        `getConfidenceInterval`; its estimate is rough.
+
+        Raises
+        ------
+        ValueError
+            If the run had no target probability.
+        """
+        if not self._record.outcome.target_probability:
+            raise ValueError("The run had no target: call setTargetProbability before run().")
+        return self._record.is_below_target
 
     def getFailedRunBounds(self) -> ot.Interval:
         """The probability if the failed runs are all safe (lower bound) or all failures (upper bound)."""
@@ -289,9 +306,8 @@ class ProbabilityResult(RunResult, DesignPointAccessors, ot.ProbabilitySimulatio
         figures = self._record.figures
         if isinstance(found := figures.total_order if total else figures.first_order, str):
             raise ValueError(f"No {'total' if total else 'first-order'} indices can be given: {found}.")
-        if not self.isTrusted():
-            doubt = "The indices are those of a result that cannot be trusted."
-            warnings.warn(doubt, DiagnosticWarning, stacklevel=3)
+        if self._record.doubt:
+            warnings.warn(self._record.doubt, DiagnosticWarning, stacklevel=3)
         return found
 
     def _probability(self) -> float:
@@ -303,6 +319,14 @@ class ProbabilityResult(RunResult, DesignPointAccessors, ot.ProbabilitySimulatio
     def _sensitivity(self) -> Sensitivity:
         self._record.require_failures()
         return self._record.inputs.sensitivity
+
+    def _interval(self, level: float) -> list[float]:
+        if not self._record.outcome.is_rough:
+            return super()._interval(level)
+        estimate, error = self.getProbabilityEstimate(), self._variation()
+        ratio = math.exp(max(sequential.margin(error), normal_quantile(level) * error))
+        below = estimate < self._record.outcome.target_probability
+        return [0.0, min(estimate * ratio, 1.0)] if below else [estimate / ratio, 1.0]
 
     def _moments(self) -> tuple[float, float]:
         return self.getProbabilityEstimate(), self.getVarianceEstimate()
@@ -319,11 +343,20 @@ class ProbabilityResult(RunResult, DesignPointAccessors, ot.ProbabilitySimulatio
     def _analyses(self) -> list[Section]:
         return [*sections.failure(self), *super()._analyses()]
 
+    def _against_target(self) -> str:
+        target = text.number(self._record.outcome.target_probability)
+        sides = {True: "the probability is BELOW it", False: "the probability is ABOVE it", None: "UNDECIDED"}
+        return f"{target}: {sides[self._record.is_below_target]}"
+
     def _estimate_rows(self) -> list[tuple[str, str]]:
         rows = super()._estimate_rows()
+        if self._record.outcome.is_rough:
+            rows[0] = ("probability", f"roughly {self.getProbabilityEstimate():.1e}")
         rows.append(
             ("reliability index", text.number(reliability_index(self.getProbabilityEstimate()), ".3f"))
         )
+        if self._record.outcome.target_probability:
+            rows.insert(0, ("target probability", self._against_target()))
         if self.getFailedRunsNumber() and not self._record.reweighted:
             bounds = self.getFailedRunBounds()
             rows.append(("if failed runs are safe", text.number(bounds.getLowerBound()[0])))

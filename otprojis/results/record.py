@@ -9,6 +9,7 @@ from ..core.analysis import influence
 from ..core.analysis.modes import label_modes
 from ..core.analysis.tail import Tail, tail_curve
 from ..core.arrays import Array, Indices
+from ..core.estimation import sequential
 from ..core.outcome import Outcome
 from ..core.weighted import Weighted, select, shares
 from ..model.limit_state import LimitState, Threshold
@@ -73,6 +74,22 @@ class Record:
         # The estimation stage shuns safe points, so it misses most of these. Their output is infinitely safe.
         seen = float(np.exp(outputs.log_weights[self.sign * outputs.values == -np.inf]).sum())
         return self.summary.crash_rate or max(mass, seen)
+
+    @property
+    def is_below_target(self) -> bool | None:
+        outcome = self.outcome
+        if outcome.warnings or not (outcome.estimate and outcome.target_probability):
+            return None
+        return sequential.is_below(
+            outcome.estimate, self.variance**0.5 / outcome.estimate, outcome.target_probability
+        )
+
+    @property
+    def doubt(self) -> str:
+        """About every analysis of the failure points, if there is one."""
+        if self.outcome.is_rough:
+            return "The run only settled on which side of its target it is, so its analyses are rough."
+        return "The result cannot be trusted: see getWarnings()." if self.outcome.warnings else ""
 
     @property
     def outer_sampling(self) -> int:

@@ -89,6 +89,7 @@ def _moved(outcome: Outcome, points: Array, log_ratios: Array, log_check_ratios:
         crashed_mass=0.0,
         evidence=None,
         evaluations=None,
+        is_rough=False,
     )
 
 
@@ -97,6 +98,10 @@ def _causes(
 ) -> list[str]:
     names, found = record.inputs.names, []
     probabilities = min(record.outcome.estimate / typical, 1.0), min(after.estimate / typical, 1.0)
+    if record.outcome.is_rough:
+        found.append(
+            "The run only settled on which side of its target the probability is, under the old law."
+        )
     if (outside := change.unsupported()).sum() > _UNSUPPORTED_SHARE * probabilities[1]:
         wider = [names[column] for column in np.flatnonzero(outside >= outside.max() / 10)]
         found.append(

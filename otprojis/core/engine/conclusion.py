@@ -20,6 +20,7 @@ from ..outcome import Outcome
 from ..surrogates.training import FEW_INPUTS
 from ..weighted import Weighted, joined, select
 from ..weights import effective_size, log_sum
+from . import deciding
 from .estimating import progress
 from .outliers import outliers
 from .state import State
@@ -40,6 +41,7 @@ def conclude(state: State, stop: str | None, warnings: tuple[str, ...], rng: Rng
         state.estimation.estimator if state.estimation else Estimator(integrand, state.dimension, Cost())
     )
     warnings = _unfinished(state, stop_cause(state, stop)) + warnings
+    is_rough = not warnings and deciding.is_rough(state)
     if estimator.estimate > 0 or (estimator.count and not warnings):
         estimate, size, relative_variance = estimator.estimate, estimator.effective_size, estimator.error**2
         failures, parts, outputs = (
@@ -55,6 +57,8 @@ def conclude(state: State, stop: str | None, warnings: tuple[str, ...], rng: Rng
             Weighted(values[hit], log_terms[hit], np.flatnonzero(hit), max(len(history), 1))
             for values in (history.points, history.parts >= 0, history.outputs)
         )
+        if is_rough:
+            relative_variance = deciding.levels_error(state) ** 2
         if checks and not size:  # unchecked, a surrogate is worth an order of magnitude
             estimate, relative_variance = float(np.exp(checks.pool.log_probability)), 1.0
     law = state.plan.law if state.plan else ProjectedGaussian.standard(state.dimension)
@@ -64,7 +68,7 @@ def conclude(state: State, stop: str | None, warnings: tuple[str, ...], rng: Rng
         estimate=estimate,
         variance=relative_variance * estimate**2 if estimate else 0.0,
         effective_size=size,
-        warnings=warnings + tuple(diagnose(estimator, history) if estimator.count else ()),
+        warnings=warnings + tuple(diagnose(estimator, history) if estimator.count and not is_rough else ()),
         convergence=estimator.convergence(state.problem.rule.block_size),
         law=law,
         levels=np.array(state.levels.margins + (0.0,) * jumped),
@@ -74,6 +78,8 @@ def conclude(state: State, stop: str | None, warnings: tuple[str, ...], rng: Rng
         outputs=joined(outputs, _safe_outputs(history, estimator, jumped)),
         crashed_mass=estimator.crashed_mass,
         parts=parts if parts.values.shape[1] else None,
+        target_probability=state.problem.rule.target_probability,
+        is_rough=is_rough,
     )
     if checks and estimator.checks and len(failures.values):
         outcome = with_simulated(
@@ -102,7 +108,8 @@ def stop_cause(state: State, stop: str | None) -> str | None:
     if state.estimation is None:
         return stop
     rule, estimator = state.problem.rule, state.estimation.estimator
-    if estimator.count and not rule.has_target and not (stop and state.problem.remaining()):
+    is_spent = not (stop and state.problem.remaining()) and not state.estimation.is_pilot
+    if estimator.count and not rule.has_target and is_spent:
         return None  # with no target, spending the budget is the normal end
     if progress(state) >= 1:
         return None

@@ -10,6 +10,7 @@ from ..estimation.sampler import PlainSampler, Sampler
 from ..estimation.stopping import shortfall
 from ..laws.gaussian import ProjectedGaussian, is_standard
 from ..weights import effective_size
+from .deciding import by_trials
 from .levels import PATIENCE
 from .refinement import COMMON, with_acquired
 from .sampling import draws_made
@@ -32,6 +33,11 @@ def begin_planned(state: State, rng: Rng) -> State:
     return begin(state, state.checks or PlainSampler(state.plan.law), state.cost)
 
 
+def begin_pilot(state: State, rng: Rng) -> State:
+    estimation = begin_planned(state, rng).estimation
+    return replace(state, estimation=estimation and replace(estimation, is_pilot=True))
+
+
 def begin_monte_carlo(state: State, rng: Rng) -> State:
     sampler = PlainSampler(ProjectedGaussian.standard(state.dimension), "Monte Carlo")
     return begin(replace(state, plan=None), sampler, state.target.monte_carlo_cost())
@@ -47,6 +53,7 @@ def estimate(state: State, rng: Rng) -> Calls[State]:
     assert state.estimation is not None
     estimator, problem = state.estimation.estimator, state.problem
     calls = min(problem.rule.next_calls(estimator, state.target.allowed_error(state)), problem.remaining())
+    calls = min(calls, problem.rule.settling_calls(estimator, state.estimate))
     # With no call left, asking for one lets the driver answer from a checkpoint, or name the limit.
     estimator.add((yield from state.estimation.sampler.trials(max(calls, 1), rng)))
     return state
@@ -76,6 +83,10 @@ def prefers_subset_simulation(state: State) -> bool:
 def progress(state: State) -> float:
     """The share of the estimation that is done, as far as its trials tell; 1 once it meets its target."""
     if state.estimation is None:
+        return 0.0
+    if by_trials(state) is not None:
+        return 1.0
+    if state.estimation.is_pilot:
         return 0.0
     return min(1 / shortfall(state.estimation.estimator, state.target.allowed_error(state)), 1.0)
 

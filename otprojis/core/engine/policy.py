@@ -1,6 +1,17 @@
 """The default policy: the next step, and why."""
 
-from . import estimating, explanation, exploration, levels, refinement, regimes, rounds, sampling, screening
+from . import (
+    deciding,
+    estimating,
+    explanation,
+    exploration,
+    levels,
+    refinement,
+    regimes,
+    rounds,
+    sampling,
+    screening,
+)
 from .run import Decision
 from .state import State
 
@@ -8,6 +19,10 @@ from .state import State
 def next_step(state: State) -> Decision:
     if state.estimation:
         return _while_estimating(state)
+    if (below := deciding.by_levels(state)) is not None:
+        decision = _exploring(state) if below else None
+        if decision or not (below and exploration.is_unresolved(state)):
+            return decision
     if rounds.can_start_with_design(state):
         return rounds.sample_inputs_and_design, "nothing is known yet"
     if sampling.design_size(state):
@@ -22,6 +37,8 @@ def next_step(state: State) -> Decision:
         return explanation.explain, "an output is very far from its prediction"
     if state.plan is None:
         return _on_the_way_up(state)
+    if deciding.wants_pilot(state):
+        return estimating.begin_pilot, "the surrogate is far above the target probability"
     if rounds.can_survey(state):
         return rounds.survey, "other failure modes and regimes may be hidden"
     if refinement.is_worthwhile(state):
@@ -54,6 +71,10 @@ def _exploring(state: State) -> Decision:
 
 
 def _while_estimating(state: State) -> Decision:
+    if deciding.by_trials(state) is False:
+        return None
+    if deciding.is_pilot_over(state):
+        return estimating.restart, "a few checks have not shown that the target probability is passed"
     if estimating.may_restart(state) and explanation.is_surprised(state):
         return estimating.restart, "a check is very far from its prediction"
     if estimating.is_over(state):

@@ -26,6 +26,7 @@ from .problem import Problem
 from .run import Target
 
 USUAL_INDEX = 4.0  # stands for the reliability index until it is known
+_BELIEVED_COST = 500  # calls at the nominal error, below which a forecast is of the right order
 
 
 class Integral(Target, Protocol):
@@ -95,6 +96,7 @@ class Search:
 class Estimation:
     sampler: Sampler
     estimator: Estimator  # the one thing that a step changes in place
+    is_pilot: bool = False  # it precedes the search for other modes, and can only show a target to be passed
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,8 +160,15 @@ class State:
 
     @property
     def planned_error(self) -> float:
-        """A looser target would not repay a poorer surrogate, whose errors could go unseen."""
-        return min(self.target.allowed_error(self) or NOMINAL_ERROR, NOMINAL_ERROR)
+        """A looser target would not repay a poorer surrogate, whose errors could go unseen.
+
+        A distant target probability does: half the error that would settle it is enough, once levels or a
+        good surrogate show where the probability lies.
+        """
+        usual = min(self.target.allowed_error(self) or NOMINAL_ERROR, NOMINAL_ERROR)
+        if not (self.reached or (self.forecasts and self.cost.calls() < _BELIEVED_COST)):
+            return usual
+        return max(usual, self.problem.rule.settling_error(self.estimate) / 2)
 
     @property
     def mode_points(self) -> Array:

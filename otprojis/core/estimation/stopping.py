@@ -1,9 +1,10 @@
 """When an estimate is good enough, and how large its next batch should be."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from . import sequential
 from .cost import BLIND_TRIALS, NOMINAL_ERROR
 from .estimator import Estimator
 from .verdict import MAX_CHECK_SHARE, MIN_EFFECTIVE_SIZE
@@ -22,6 +23,7 @@ class StoppingRule:
     max_calls: int  # of the estimation stage
     block_size: int
     group_blocks: bool  # whether blocks that are sure to be needed may go to the model together
+    target_probability: float = 0.0  # a run may end once it knows on which side it is; 0 for none
 
     @property
     def has_target(self) -> bool:
@@ -37,6 +39,29 @@ class StoppingRule:
         return min(
             max(self.coefficient_of_variation, self.standard_deviation / max(scale, 1e-300)), LOOSEST_ERROR
         )
+
+    def settling_error(self, estimate: float) -> float:
+        """The relative error that would tell this estimate from the target probability; 0 if none would."""
+        return (
+            sequential.settling_error(estimate, self.target_probability) if self.target_probability else 0.0
+        )
+
+    def is_below(self, estimator: Estimator) -> bool | None:
+        """Whether the trials show the probability to be below its target; None while that is open."""
+        estimate, target = estimator.estimate, self.target_probability
+        if not (target and (sequential.is_far(estimate, target) or is_reliable(estimator))):
+            return None
+        return sequential.is_below(estimate, estimator.error, target)
+
+    def settling_calls(self, estimator: Estimator, estimate: float) -> int:
+        """The largest batch that does not overshoot the moment at which `is_below` should be known."""
+        if not (self.group_blocks and (error := self.settling_error(estimate))):
+            return self.max_calls
+        if sequential.is_far(estimate, self.target_probability):
+            wanted = replace(estimator.forecast, least=0).calls(error)
+        else:
+            wanted = estimator.forecast.calls(min(error, LOOSEST_ERROR))
+        return int(np.clip(max(wanted - estimator.calls, estimator.calls / 3), _LEAST_BATCH, self.max_calls))
 
     def is_hopeless(self, estimator: Estimator) -> bool:
         return (
@@ -60,6 +85,11 @@ class StoppingRule:
             if estimator.forecast.least:
                 calls = -(-calls // self.block_size) * self.block_size
         return min(calls, self.max_calls - estimator.calls)
+
+
+def is_reliable(estimator: Estimator) -> bool:
+    """Whether its trials are enough for a normal interval."""
+    return shortfall(estimator, LOOSEST_ERROR) <= 1
 
 
 def shortfall(estimator: Estimator, error: float) -> float:

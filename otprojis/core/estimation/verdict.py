@@ -66,6 +66,13 @@ def tail_shape(terms: Array) -> float:
     return float(np.mean(np.log(positive[-size:] / positive[-size - 1])))
 
 
+def history_error(history: History, log_terms: Array) -> float:
+    """The relative error of the adaptation's own estimate, which is the sum of these terms."""
+    chained = normalised(log_terms)[~history.independent].sum()
+    variance = 1 / effective_size(log_terms) + _LEVEL_VARIANCE * len(history.chain_levels) * chained**2
+    return float(np.sqrt(variance))
+
+
 def contradicting_estimate(estimator: Estimator, history: History) -> float | None:
     """The adaptation's own estimate, if it is significantly above the estimator's.
 
@@ -76,8 +83,7 @@ def contradicting_estimate(estimator: Estimator, history: History) -> float | No
     if size < 2 or estimator.estimate == 0:
         return None
     log_ratio = log_sum(log_terms) - np.log(estimator.estimate)
-    chained = normalised(log_terms)[~history.independent].sum()
-    error = np.sqrt(1 / size + _LEVEL_VARIANCE * len(history.chain_levels) * chained**2 + estimator.error**2)
+    error = np.hypot(history_error(history, log_terms), estimator.error)
     if log_ratio > max(_DISAGREEMENT_ERRORS * error, np.log(_DISAGREEMENT_RATIO)):
         return float(np.exp(log_sum(log_terms)))
     return None

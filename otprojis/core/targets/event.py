@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Rng
 from ..batch import Batch, Calls, join, relay
+from ..engine.deciding import by_trials
 from ..engine.run import Decision, through
 from ..engine.state import State
 from ..outcome import Outcome
@@ -22,6 +23,8 @@ class Event(Probability):
     def next_step(self, state: State) -> Decision:
         if (decision := super().next_step(state)) or not state.estimation:
             return decision
+        if by_trials(state) is not None:
+            return None
         if state.estimate > _NEARLY_SURE and state.problem.rule.has_target and state.problem.remaining():
             return begin_complement, "the event is nearly sure"
         return None
@@ -67,6 +70,7 @@ def begin_complement(state: State, rng: Rng) -> State:
         logic=problem.logic and problem.logic.opposite(),
         outputs_at=lambda margins: problem.outputs_at(-margins),
         budget=budget,
+        rule=replace(problem.rule, target_probability=0.0),
         remaining=lambda: max(problem.remaining() - (left - budget), 0),
     )
     return Complement(first=state).start(own, _negated(join(state.estimation.estimator.batches)))

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, Rng
 from ..batch import Batch, Calls
 from ..classifier import Classifier
-from ..engine import explanation, exploration, levels, policy, screening
+from ..engine import deciding, explanation, exploration, levels, policy, screening
 from ..engine.conclusion import conclude, with_budget_advice
 from ..engine.fitting import fit
 from ..engine.planning import replan
@@ -47,8 +47,10 @@ class Probability:
         return policy.next_step(state)
 
     def answer(self, state: State, stop: str | None, rng: Rng) -> Outcome:
-        if state.estimation:
-            searches = (exploration, screening, explanation) if state.forecasts else ()
+        below = deciding.by_trials(state) if state.estimation else deciding.by_levels(state)
+        if state.estimation or below is not None:
+            is_moot = below is False and deciding.is_rough(state)  # other modes would only add to it
+            searches = (exploration, screening, explanation) if state.forecasts and not is_moot else ()
             warnings: tuple[str, ...] = sum((search.warnings(state) for search in searches), ())
         else:
             warnings = () if stop else (self.not_reached(state),)

@@ -30,6 +30,7 @@ def failure(result: "ProbabilityResult") -> list[Section]:
         return []
     modes = 0 if result._record.outcome.witnesses == 0 else len(result.getFailureModes())
     return [
+        Section("Caution", [result._record.doubt] if result._record.doubt else []),
         Section("Failure modes", _modes(result)),
         Section("Design point", _design_point(result._record, of_event(result._record))),
         *(
