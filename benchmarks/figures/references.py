@@ -40,7 +40,7 @@ def design_points(name: str) -> Array:
 
 @cache
 def indices(name: str) -> tuple[float, Array, Array]:
-    """The probability, and the first-order and total indices of independent inputs.
+    """The probability, and the first-order and total indices.
 
     By pick-freeze estimators, with importance sampling from unit normal laws around the design points.
     """
@@ -58,7 +58,8 @@ def indices(name: str) -> tuple[float, Array, Array]:
     points = points[case.fails(points)]
     masses, others = weights(points, every), drawn(len(points))
     probability, shares, first, total = masses.sum() / size, masses / masses.sum(), [], []
-    for column in every[:INPUTS]:
+    is_dependent = case.inputs is not None and not case.inputs.hasIndependentCopula()
+    for column in every[: 1 if is_dependent else INPUTS]:  # then only the first coordinate is an input's
         kept = np.where(every == column, points, others)
         first.append(shares @ (case.fails(kept) * weights(kept, every != column)) - probability)
         total.append(

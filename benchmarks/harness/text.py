@@ -47,8 +47,23 @@ def bullets(items: Iterable[str]) -> str:
 
 
 def write_page(path: Path, blocks: Iterable[str]) -> None:
-    """Print the page and save it."""
+    """Print the page and save it. The marked blocks that other benchmarks wrote stay at its end."""
+    marked = (
+        re.findall(r"(?s)(<!-- ([\w ]+) -->.*?<!-- end of \2 -->)", path.read_text("utf-8"))
+        if path.exists()
+        else []
+    )
+    blocks = [*blocks, *(block for block, _ in marked)]
     text = "\n\n".join(block for block in blocks if block) + "\n"
     print(text)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text, "utf-8")
+
+
+def write_block(path: Path, name: str, blocks: Iterable[str]) -> None:
+    """Replace the marked block of this name on a page, or add it at the end."""
+    start, end, page = f"<!-- {name} -->", f"<!-- end of {name} -->", path.read_text("utf-8")
+    before, after = (
+        (page.partition(start)[0], page.partition(end)[2]) if start in page else (page + "\n", "\n")
+    )
+    path.write_text(before + "\n\n".join([start, *blocks, end]) + after, "utf-8")

@@ -7,11 +7,11 @@ import openturns as ot
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from runs import Model, configured, plane, solve
 from scipy import special
 
 import otprojis
 from otprojis.core.estimation import sequential
-from runs import Model, configured, plane, solve
 
 TRUTH = special.ndtr(-3.5)
 
@@ -33,7 +33,7 @@ def test_a_distant_target_is_settled_for_less_than_an_estimate(whole, ratio, sha
     assert ("BELOW" if ratio > 1 else "ABOVE") in str(result)
     assert str(pickle.loads(pickle.dumps(result))) == str(result)
     with pytest.warns(otprojis.DiagnosticWarning, match="rough"):
-        result.getFirstOrderIndices()
+        result.getDirectionCosines()
     with pytest.warns(otprojis.DiagnosticWarning, match="only settled"):
         assert result.reweight(ot.Normal(30)).isBelowTarget() is None
 
@@ -50,25 +50,32 @@ def test_below_waits_for_the_search():
     """The usual mechanism has 3e-7, and a rare state adds 3e-4."""
     law = ot.JointDistribution([ot.Bernoulli(0.002), ot.Normal(), ot.Normal()])
     output = Model(lambda x: x[:, 1] + 4 * x[:, 0], 3).output(law)
-    assert solve(ot.ThresholdEvent(output, ot.Greater(), 5.0), TargetProbability=5e-5).isBelowTarget() is False
+    assert (
+        solve(ot.ThresholdEvent(output, ot.Greater(), 5.0), TargetProbability=5e-5).isBelowTarget() is False
+    )
     hidden = Model(lambda u: np.where(u[:, 0] < -3.3, 1.0, u[:, 1] - 5), 3).event()
     assert solve(hidden, TargetProbability=5e-5).isBelowTarget() is False
 
 
 def test_a_stopped_run_decides_nothing():
     with pytest.warns(otprojis.DiagnosticWarning):
-        assert solve(plane(3, 5.0).event(), TargetProbability=1e-3, MaximumCallsNumber=20).isBelowTarget() is None
+        assert (
+            solve(plane(3, 5.0).event(), TargetProbability=1e-3, MaximumCallsNumber=20).isBelowTarget()
+            is None
+        )
 
 
 def test_a_published_method_stops_early_too():
-    result = solve(plane(3, 3.5).event(), otprojis.ProjectedNormalFactory(), TargetProbability=30 * TRUTH)
-    assert result.isBelowTarget() is True
-    assert result.getCoefficientOfVariation() > 0.2
+    result = solve(plane(3, 3.5).event(), otprojis.ProjectedNormalFactory(), TargetProbability=TRUTH / 30)
+    assert result.isBelowTarget() is False
+    assert result.getCoefficientOfVariation() > 0.1
 
 
 def test_each_of_several_events_has_its_own_target():
     output = plane(3, 0.0).output()
-    algo = otprojis.ProjectedProbabilities([ot.ThresholdEvent(output, ot.Greater(), each) for each in (2.5, 4.0)])
+    algo = otprojis.ProjectedProbabilities(
+        [ot.ThresholdEvent(output, ot.Greater(), each) for each in (2.5, 4.0)]
+    )
     with pytest.raises(ValueError, match="1 target probabilities, but 2 events"):
         algo.setTargetProbability([0.1])
     algo.setTargetProbability([0.1, 1e-6])

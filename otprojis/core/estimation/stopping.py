@@ -51,17 +51,22 @@ class StoppingRule:
         estimate, target = estimator.estimate, self.target_probability
         if not (target and (sequential.is_far(estimate, target) or is_reliable(estimator))):
             return None
+        # A large weight that has yet to be drawn can only raise the estimate.
+        if estimate < target and estimator.count < estimator.forecast.least:
+            return None
         return sequential.is_below(estimate, estimator.error, target)
 
     def settling_calls(self, estimator: Estimator, estimate: float) -> int:
         """The largest batch that does not overshoot the moment at which `is_below` should be known."""
         if not (self.group_blocks and (error := self.settling_error(estimate))):
             return self.max_calls
-        if sequential.is_far(estimate, self.target_probability):
-            wanted = replace(estimator.forecast, least=0).calls(error)
-        else:
+        if not sequential.is_far(estimate, self.target_probability):
             wanted = estimator.forecast.calls(min(error, LOOSEST_ERROR))
-        return int(np.clip(max(wanted - estimator.calls, estimator.calls / 3), _LEAST_BATCH, self.max_calls))
+        elif estimate < self.target_probability:
+            wanted = estimator.forecast.calls(error)
+        else:
+            wanted = replace(estimator.forecast, least=0).calls(error)
+        return int(np.clip(max(wanted - estimator.calls, estimator.calls / 2), _LEAST_BATCH, self.max_calls))
 
     def is_hopeless(self, estimator: Estimator) -> bool:
         return (
