@@ -138,12 +138,12 @@ def relay(calls: Calls[T], via: Callable[[Any], Calls[Any]], whole: bool = False
         except StopIteration as end:
             return end.value
         if isinstance(request, tuple) and not whole:
-            reply = yield from _side_by_side([via(draw) for draw in request])
+            reply = yield from side_by_side([via(draw) for draw in request])
         else:
             reply = yield from via(request)
 
 
-def _side_by_side(runs: list[Calls[Any]]) -> Calls[tuple[Any, ...]]:
+def side_by_side(runs: list[Calls[Any]]) -> Calls[tuple[Any, ...]]:
     """The results of generators whose draws share rounds. Other requests go one after the other."""
     results: list[Any] = [None] * len(runs)
     replies: dict[int, Any] = dict.fromkeys(range(len(runs)))

@@ -50,6 +50,16 @@ def explain(state: State, rng: Rng) -> Calls[State]:
     return with_explained(state, rows, []) if is_final else state
 
 
+def dismissals(state: State, rng: Rng) -> list[Calls[bool]]:
+    """For each outlier that `explain` would trace, one round that tells whether it is a false alarm."""
+    found = outliers(state)
+    blind = _without(state, [outlier.row for outlier in found], rng)
+    return [
+        _tracer(blind, outlier, 0, rng).finds_nothing(state.history.points[outlier.row], outlier.is_rise)
+        for outlier in found[:SMOOTH_OUTLIERS]
+    ]
+
+
 def can_explain(state: State) -> bool:
     return _has_room(state) and bool(outliers(state))
 

@@ -34,7 +34,7 @@ def next_step(state: State) -> Decision:
     if regimes.should_merge(state):
         return regimes.merge_smooth, "one surrogate may do better than several"
     if explanation.must_explain(state):
-        return explanation.explain, "an output is very far from its prediction"
+        return _dismissing(state) or (explanation.explain, "an output is very far from its prediction")
     if state.plan is None:
         return _on_the_way_up(state)
     if deciding.wants_pilot(state):
@@ -47,7 +47,14 @@ def next_step(state: State) -> Decision:
         return estimating.begin_subset_simulation, "nothing learned beats subset simulation"
     if refinement.needs_audit(state):
         return refinement.audit, "so costly a law may be missing modes"
-    return _exploring(state) or (estimating.begin_planned, "more learning would cost more than it saves")
+    decision = _dismissing(state) or _exploring(state)
+    return decision or (estimating.begin_planned, "more learning would cost more than it saves")
+
+
+def _dismissing(state: State) -> Decision:
+    if rounds.can_dismiss(state):
+        return rounds.dismiss_outliers, "the outliers may be errors of the surrogate"
+    return None
 
 
 def _on_the_way_up(state: State) -> Decision:

@@ -1,9 +1,14 @@
 """Steps that share one round of calls, for a user who has said how many calls a round holds."""
 
+from dataclasses import replace
+
 from ..arrays import Rng
-from ..batch import Calls, Draw
+from ..batch import Calls, Draw, side_by_side
 from ..laws.gaussian import ProjectedGaussian
-from . import exploration, refinement, sampling, screening
+from ..regimes.tracing import SEGMENT
+from . import estimating, explanation, exploration, refinement, sampling, screening
+from .outliers import SMOOTH_OUTLIERS, outliers
+from .regimes import with_explained
 from .state import State
 from .suspects import probing_index
 
@@ -46,3 +51,35 @@ def survey(state: State, rng: Rng) -> Calls[State]:
     if probes:
         state = exploration.with_probed(state, batches.pop(0), points)
     return (yield from exploration.end_probing(screening.with_screened(state, batches, is_cut_short), index))
+
+
+def can_dismiss(state: State) -> bool:
+    """Whether the search has left outliers, and one round has room to test them."""
+    problem, size = state.problem, state.problem.rule.round_size
+    if not size or state.restarts or state.regimes or problem.discrete or problem.remaining() < 2 * size:
+        return False
+    searched = exploration.is_probed(state) and screening.is_screened(state)
+    return searched and explanation.can_explain(state) and _tests_size(state) < size
+
+
+def dismiss_outliers(state: State, rng: Rng) -> Calls[State]:
+    """Test them in one round, which the estimate's first trials fill. If one is no false alarm, trace it."""
+    found, search, tests = outliers(state)[:SMOOTH_OUTLIERS], state.search, explanation.dismissals(state, rng)
+    dismissed = with_explained(state, [outlier.row for outlier in outliers(state)], []).searched(
+        smooth_outliers=search.smooth_outliers + len(found),
+        smooth_rises=search.smooth_rises + sum(outlier.is_rise for outlier in found),
+    )
+    if (decision := state.target.next_step(dismissed)) is None or decision[0] is not estimating.begin_planned:
+        return (
+            dismissed
+            if all((yield from side_by_side(tests)))
+            else (yield from explanation.explain(state, rng))
+        )
+    begun, rule = estimating.begin_planned(dismissed, rng), state.problem.rule
+    rest = replace(state.problem, rule=replace(rule, block_size=rule.block_size - _tests_size(state)))
+    *verdicts, _ = yield from side_by_side([*tests, estimating.estimate(replace(begun, problem=rest), rng)])
+    return begun if all(verdicts) else estimating.restart(replace(begun, search=search), rng)
+
+
+def _tests_size(state: State) -> int:
+    return sum(SEGMENT + state.dimension * each.is_rise for each in outliers(state)[:SMOOTH_OUTLIERS])

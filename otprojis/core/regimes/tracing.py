@@ -17,6 +17,7 @@ from .gates import HalfSpace
 from .group_testing import FEW, active, minimal
 from .residuals import TOLERANCE
 
+SEGMENT = 9  # points from a reference to an outlier, when they must all be in one round
 _QUARTERS = np.array([[0.25], [0.5], [0.75]])
 _SECTIONS = 4  # of a segment into quarters, which place a jump to a 256th of it
 _KEPT = 0.55  # of a jump's size from one section to the next; a smooth rise keeps a quarter or less
@@ -80,6 +81,18 @@ class Tracer:
         stepped = [each.input for each in discrete if not each.is_mixed]
         self._stepped = np.isin(np.arange(self._dimension), stepped)
         self.batches: list[Batch] = []  # those far enough apart to train a surrogate on
+
+    def finds_nothing(self, point: Array, is_rise: bool) -> Calls[bool]:
+        """In one round, whether the outlier has no jump, no large residual and no one input as its cause."""
+        start, steps = self._reference, np.linspace(0, 1, SEGMENT)[:, None]
+        moved = np.where(np.eye(self._dimension * is_rise, self._dimension), point, start)
+        residuals = (yield from self._evaluate(np.vstack([start + steps * (point - start), moved])))[1]
+        if not np.isfinite(residuals).all():
+            return False
+        along, alone = np.split(residuals - residuals[0], [SEGMENT])
+        rises, rise = np.diff(along), along[-1]
+        is_smooth = np.abs(rises - np.median(rises)).max() < 0.8 * TOLERANCE and -_STEEP < rise < _LARGE
+        return bool(is_smooth and (rise < TOLERANCE or (is_rise and alone.max() < _SHARE * rise)))
 
     def trace(self, point: Array, smooth: bool) -> Calls[Cause | None]:
         """None if the outlier is an error of a smooth surrogate, or a combination that it can learn.
