@@ -7,7 +7,8 @@ from runs import Model, assert_right, configured
 from scipy import stats
 
 import otprojis
-from otprojis.core.batch import Draw, drive, relay
+from otprojis.core.batch import Batch, Draw, drive, relay
+from otprojis.core.regimes.tracing import Tracer
 
 
 def curved(u):
@@ -56,3 +57,19 @@ def test_a_relay_rewrites_each_draw_of_a_round(wrap, rounds):
 
     requests = []
     assert drive(relay(step(), doubled), answer) == (-2, -4) and len(requests) == rounds
+
+
+@pytest.mark.parametrize(
+    ("residual", "is_false_alarm"),
+    [
+        (lambda u: 0.6 * u.mean(axis=1) ** 2, True),
+        (lambda u: 0.5 * (u.mean(axis=1) > 0.6), False),
+        (lambda u: 0.6 * u[:, 0] ** 2, False),
+        (lambda u: 2 * u.mean(axis=1), False),
+    ],
+    ids=["smooth", "jump", "one input", "large"],
+)
+def test_one_round_dismisses_only_a_smooth_error_of_several_inputs(residual, is_false_alarm):
+    tracer = Tracer(lambda batch: np.tile(batch.margins, (3, 1)), (), np.zeros(3), [], None)
+    test = tracer.finds_nothing(np.ones(3), is_rise=True)
+    assert drive(test, lambda draw: Batch.of(draw, residual(draw.points))) == is_false_alarm
