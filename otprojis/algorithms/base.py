@@ -19,6 +19,7 @@ from ..results.errors import warn_if_untrusted
 from ..results.probability import probability_result
 from ..results.progress import ProgressBar
 from ..results.run import RunSummary
+from . import native
 from .asking import AskAndTell
 from .driver import complete, until_stopped
 from .evaluations import SampleAccessors
@@ -99,7 +100,7 @@ class Algorithm(Configurable, SampleAccessors, AskAndTell):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # The constructor makes the limit state again, and `this`, which is the C++ side of the object.
-        rebuilt = ("this", "_subject", "_limit_state")
+        rebuilt = ("this", "_event_id", "_subject", "_limit_state")
         state = {name: value for name, value in vars(self).items() if name not in rebuilt}
         return type(self), (self._subject,), state
 
@@ -115,19 +116,29 @@ class EventAlgorithm(Targeted, Algorithm, ot.EventSimulation):
 
     def __init__(self, event: ot.RandomVector) -> None:
         Algorithm.__init__(self, event, LimitState.from_event(event))
-        # OpenTURNS only needs some event here, and refuses kinds that this package takes.
-        ot.EventSimulation.__init__(self, ot.ThresholdEvent(_ANY_VECTOR, ot.Greater(), 0.0))
+        self._initialise_native()
+
+    def _initialise_native(self) -> None:
+        native.initialise(self, self._subject)
+        self._event_id = native.event_id(self)
+
+    def _execute(self) -> Any:
+        self.getEvent()  # refuses what a study has filled
+        return super()._execute()
 
     def _wrap(self, outcome: Outcome, summary: RunSummary) -> Any:
         return probability_result(self._subject, self._limit_state, outcome, summary)
 
     def getEvent(self) -> ot.RandomVector:
         """The event whose probability is estimated."""
+        if native.event_id(self) != self._event_id:
+            raise RuntimeError(native.NOT_IN_A_STUDY)
         return self._subject
 
     def setEvent(self, event: ot.RandomVector) -> None:
         """Estimate the probability of another event, with the same settings."""
         self._limit_state, self._subject = checked_dimension(LimitState.from_event(event)), event
+        self._initialise_native()
         self._own_checkpoint = b""
 
     def drawProbabilityConvergence(self, level: float = 0.95) -> ot.Graph:
@@ -141,9 +152,6 @@ class EventAlgorithm(Targeted, Algorithm, ot.EventSimulation):
         )
 
     setConvergenceStrategy = getConvergenceStrategy = _unsupported
-
-
-_ANY_VECTOR = ot.CompositeRandomVector(ot.SymbolicFunction("x", "x"), ot.RandomVector(ot.Normal()))
 
 
 class _Study:

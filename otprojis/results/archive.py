@@ -156,7 +156,7 @@ def _record(header: dict[str, Any], arrays: Any) -> Any:
         **{name: arrays[name] for name in _ARRAYS},
         **{name: points(name) for name in _POINT_SETS},
     }
-    if header["quantity"] == "probability" and not (fields["estimate"] >= 0 and fields["variance"] >= 0):
+    if not (fields["estimate"] >= 0 and fields["variance"] >= 0):
         raise ValueError("its estimate or its variance is negative or NaN")
     law, quantile = law_from_arrays(starting("law.")), starting("quantile.")
     outcome = Outcome(
