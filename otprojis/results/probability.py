@@ -9,7 +9,6 @@ import openturns as ot
 
 from ..core.analysis.design_points import DesignPoint
 from ..core.analysis.influence import physical_mean
-from ..core.analysis.sobol import Indices
 from ..core.arrays import Array
 from ..core.estimation import sequential
 from ..core.outcome import Outcome
@@ -18,8 +17,8 @@ from . import graphs, tail, text
 from .absent import absent_event
 from .base import RunResult
 from .design_point import DesignPointAccessors, of_event
-from .errors import DiagnosticWarning
-from .intervals import normal_interval, normal_quantile, reliability_index
+from .indices import SobolAccessors
+from .intervals import normal_quantile, reliability_index
 from .modes import FailureMode
 from .parts import Parts
 from .points import named_point
@@ -31,7 +30,7 @@ from .run import UNNAMED, RunSummary
 from .sensitivity import Sensitivity
 
 
-class ProbabilityResult(RunResult, DesignPointAccessors, ot.ProbabilitySimulationResult):
+class ProbabilityResult(RunResult, DesignPointAccessors, SobolAccessors, ot.ProbabilitySimulationResult):
     """An estimated probability, its verdict, and all that the run's points tell about the failure.
 
     It is an `openturns.ProbabilitySimulationResult`. None of its methods calls the model. It comes from
@@ -107,44 +106,6 @@ class ProbabilityResult(RunResult, DesignPointAccessors, ot.ProbabilitySimulatio
         inputs that act through their square.
         """
         return named_point(self._record.importance_factors(), self._record.inputs.names)
-
-    def getFirstOrderIndices(self) -> ot.PointWithDescription:
-        """The first-order Sobol' indices of the event's indicator: what knowing one input alone would tell.
-
-        Raises
-        ------
-        ValueError
-            If the run does not tell them. The message gives the cause.
-        """
-        return named_point(self._indices(total=False).values, self._record.inputs.names)
-
-    def getFirstOrderIndicesStandardDeviation(self) -> ot.PointWithDescription:
-        """The standard error of each entry of `getFirstOrderIndices`."""
-        return named_point(self._indices(total=False).errors, self._record.inputs.names)
-
-    def getFirstOrderIndicesInterval(self, level: float = 0.95) -> ot.Interval:
-        """The interval of confidence `level` of each entry of `getFirstOrderIndices`."""
-        found = self._indices(total=False)
-        return ot.Interval(*normal_interval(found.values, found.errors**2, level))
-
-    def getTotalOrderIndices(self) -> ot.PointWithDescription:
-        """The total Sobol' indices of the event's indicator. An input whose index is near 0 can be fixed.
-
-        Raises
-        ------
-        ValueError
-            If the inputs are dependent, or if no surrogate predicts the failures well enough.
-        """
-        return named_point(self._indices(total=True).values, self._record.inputs.names)
-
-    def getTotalOrderIndicesStandardDeviation(self) -> ot.PointWithDescription:
-        """The standard error of each entry of `getTotalOrderIndices`."""
-        return named_point(self._indices(total=True).errors, self._record.inputs.names)
-
-    def getTotalOrderIndicesInterval(self, level: float = 0.95) -> ot.Interval:
-        """The interval of confidence `level` of each entry of `getTotalOrderIndices`."""
-        found = self._indices(total=True)
-        return ot.Interval(*normal_interval(found.values, found.errors**2, level))
 
     def getMeanPointInEventDomain(self) -> ot.PointWithDescription:
         """The mean of the inputs given a failure, in the physical space. Between two modes it may be safe."""
@@ -301,14 +262,6 @@ class ProbabilityResult(RunResult, DesignPointAccessors, ot.ProbabilitySimulatio
 
     def _by_part(self, cumulative: bool) -> tuple[Array, Array]:
         return self._parts.probabilities(self._record.outcome, self._moments()[1], cumulative)
-
-    def _indices(self, total: bool) -> Indices:
-        figures = self._record.figures
-        if isinstance(found := figures.total_order if total else figures.first_order, str):
-            raise ValueError(f"No {'total' if total else 'first-order'} indices can be given: {found}.")
-        if self._record.doubt:
-            warnings.warn(self._record.doubt, DiagnosticWarning, stacklevel=3)
-        return found
 
     def _probability(self) -> float:
         return self.getProbabilityEstimate()
