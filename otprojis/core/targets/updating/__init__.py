@@ -1,0 +1,1 @@
+"""Bayesian updating: integrals under the input law times a likelihood."""

@@ -1,0 +1,99 @@
+"""What is known of the posterior, whether the data are possible, and the outcome given them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Rng
+from ...batch import join
+from ...estimation.estimator import Estimator
+from ...estimation.verdict import diagnose
+from ...history import History
+from ...outcome import Outcome, Updated
+from ...weighted import select, shares
+from ...weights import normalised, resample
+from .checks import PosteriorPool
+from .outputs import Likelihood
+
+_FARTHEST = 12.0  # standard deviations, to which data may move the inputs: no input law is known further
+_MISFIT = 6.5  # standard deviations of a measurement's error, that the posterior may leave
+_POINTS, _COORDINATES = 4000, 1_000_000  # of the posterior, that a result keeps
+_LOG_SLACK = 2.0  # below the likelihoods of the failure points, for a real point to stand for them
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    pool: PosteriorPool
+    log_evidence: float
+    error: float = np.inf  # of the evidence, relative
+    is_checked: bool = False  # whether the evidence is an estimate, and no prediction
+    conflicts: tuple[str, ...] = ()  # the names of the observations that nothing explains
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, pool: PosteriorPool, estimator: Estimator) -> "Posterior":
+        """From checks of the pool's evidence."""
+        real = pool.likelihood.real(join(estimator.batches))
+        if estimator.estimate == 0 or not (real.sum(axis=0) > -np.inf).any():
+            counts = (real > -np.inf).sum(axis=1)
+            names = tuple(pool.likelihood.factors[each].name for each in np.flatnonzero(counts == counts.min()))
+            return cls(pool, pool.log_evidence, conflicts=names)
+        doubts = diagnose(estimator, History.empty(pool.candidates.values.shape[1]))
+        warnings = tuple(f"The evidence of the observations is in doubt. {doubt}" for doubt in doubts)
+        return cls(pool, pool.log_evidence + np.log(estimator.estimate), estimator.error, True, (), warnings)
+
+
+def conflicts(pool: PosteriorPool, always: bool = False) -> tuple[str, ...]:
+    """The observations that the predicted posterior is far from; if `always`, at least the furthest."""
+    factors, weights = pool.likelihood.factors, normalised(pool.candidates.log_weights)
+    points = pool.candidates.values[resample(weights, 200, np.random.default_rng(0))]
+    logs = np.median(pool.likelihood.by_factor(points)[:, 0], axis=1)
+    failing = np.array([factor.misfit(log) > _MISFIT for factor, log in zip(factors, logs, strict=True)])
+    if not failing.any() and (always or pool.distance > _FARTHEST):
+        usual = pool.likelihood.by_factor(np.random.default_rng(0).standard_normal(points.shape))[:, 0]
+        failing[np.argmax(logs - usual.max(axis=1))] = True
+    return tuple(factors[index].name for index in np.flatnonzero(failing))
+
+
+def given_data(outcome: Outcome, posterior: Posterior | None, likelihood: Likelihood, rng: Rng) -> Outcome:
+    """With the error of the evidence, and without the real failure points that the data exclude."""
+    names = tuple(factor.name for factor in likelihood.factors)
+    if posterior is None:
+        return replace(outcome, updated=Updated(names, np.nan, np.inf, outcome.directions[:0], outcome.directions[:0]))
+    warnings = posterior.warnings + outcome.warnings
+    if posterior.conflicts:
+        conflict = (
+            f"The model cannot produce {' together with '.join(posterior.conflicts)}, or only with inputs "
+            "too unlikely to be known. Check the values, their units and their errors."
+        )
+        outcome, warnings = replace(outcome, estimate=0.0), (conflict, *warnings)
+    pool = posterior.pool
+    size = min(_POINTS, _COORDINATES // pool.candidates.values.shape[1] + 100)
+    if not posterior.conflicts:
+        pool = pool.redrawn(pool.size_for(1 / size), rng)
+    points = pool.candidates.values[resample(normalised(pool.candidates.log_weights), size, rng)]
+    square = min(posterior.error, 1.0) ** 2
+    calls, estimates, variances = outcome.convergence.T
+    return replace(
+        _plausible(outcome, likelihood),
+        variance=outcome.variance + square * outcome.estimate**2,
+        warnings=warnings,
+        convergence=np.column_stack([calls, estimates, variances + square * estimates**2]),
+        tail_errors=np.hypot(outcome.tail_errors, [0, square**0.5]) * np.where(outcome.tail_errors < 0, -1, 1),
+        updated=Updated(names, posterior.log_evidence, posterior.error, points, pool.proposal.law.directions),
+    )
+
+
+def _plausible(outcome: Outcome, likelihood: Likelihood) -> Outcome:
+    failures, parts, witnesses = outcome.failures, outcome.parts, outcome.witnesses
+    if len(failures.values) == 0:
+        return outcome
+    weighty = shares(failures) > 1e-3 / len(failures.values)
+    logs = likelihood.log_moments(failures.values)[0]
+    kept = weighty | (logs > np.quantile(logs[weighty], 0.01) - _LOG_SLACK) & (np.arange(len(logs)) < (witnesses or 0))
+    return replace(
+        outcome,
+        failures=select(failures, kept),
+        parts=parts and select(parts, kept[: len(parts.values)]),
+        witnesses=witnesses and int(kept[:witnesses].sum()),
+    )
