@@ -18,6 +18,7 @@ from .distributions.radial import VonMisesFisherNakagami
 from .model.errors import CheckpointError, ModelEvaluationError
 from .model.events.exceedance import ExceedanceEvent
 from .model.external.function import ExternalModel
+from .model.observations.kinds import Measurement, Observation
 from .results.comparison import Comparison
 from .results.design import DesignResult
 from .results.errors import DiagnosticWarning
@@ -41,7 +42,9 @@ __all__ = [
     "FailureMode",
     "FragilityResult",
     "LearnedSubspaceFactory",
+    "Measurement",
     "ModelEvaluationError",
+    "Observation",
     "OrthantTiltingAnalysis",
     "ProbabilitiesResult",
     "ProbabilityResult",

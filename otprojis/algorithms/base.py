@@ -168,9 +168,9 @@ class _Study:
 
     def execute(self) -> tuple[Outcome, RunSummary]:
         algorithm, settings, start = self._algorithm, self._settings, time.perf_counter()
-        target = algorithm._target()
+        limit_state, target = algorithm._question()
         model: Evaluator = Evaluator(
-            algorithm._limit_state,
+            limit_state,
             max_calls=settings.max_calls,
             max_seconds=settings.max_seconds,
             stop_callback=settings.stop_callback,

@@ -3,6 +3,7 @@
 import openturns as ot
 
 from ..core.targets.probability import Probability
+from ..core.targets.updating.target import Conditional
 from ..distributions.factory import Factory, checked_factory
 from ..distributions.learned import LearnedSubspaceFactory
 from .base import EventAlgorithm
@@ -34,6 +35,8 @@ class ProjectedCrossEntropy(Levelled, EventAlgorithm):
     >>> print(f"{algo.getResult().getProbabilityEstimate():.1e}")
     1.1e-05
     """
+
+    _conditional = Conditional
 
     def __init__(self, event: ot.RandomVector, factory: Factory | None = None) -> None:
         super().__init__(event)

@@ -3,6 +3,7 @@
 import os
 from typing import Any
 
+import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array
@@ -10,18 +11,14 @@ from ..core.published.target import Published
 from ..core.targets.probability import Probability
 from ..model.limit_state import LimitState
 from .sample_files import read_sample
+from .observing import Observing
 from .samples import InitialSample
 from .settings import Settings
 
 
-class SampleAccessors:
-    _settings: Settings
-    _limit_state: LimitState
+class SampleAccessors(Observing):
     _initial_sample: InitialSample | None = None
     _kept_samples: tuple[ot.Sample, ot.Sample] | None = None
-
-    def _target(self) -> Probability:
-        raise NotImplementedError
 
     def setKeepSample(self, keepSample: bool) -> None:
         """Keep the points of the next runs for `getInputSample` and `getOutputSample`. Default False."""
@@ -79,7 +76,19 @@ class SampleAccessors:
                 f"An initial sample would have no effect: this {type(self).__name__} runs a published method "
                 "as it stands. Only the default, adaptive LearnedSubspaceFactory has a surrogate to teach."
             )
-        return sample.for_study(self._limit_state, warn)
+        return self._read_initial(sample, warn)
+
+    def _read_initial(self, sample: InitialSample, warn: bool) -> tuple[Array, Array]:
+        """One that lacks the observed outputs still teaches the limit state."""
+        state = self._question()[0]
+        try:
+            return sample.for_study(state, warn)
+        except ValueError:
+            if not state.factors or len(state.origins) != len(self._limit_state.origins):
+                raise
+        points, values = sample.for_study(self._limit_state, warn)
+        lacking = len(state.pipeline.outputs) - values.shape[1]
+        return points, np.pad(values, ((0, 0), (0, lacking)), constant_values=np.nan)
 
     def _keep(self, state: LimitState, inputs: Array, outputs: Array) -> None:
         self._kept_samples = (

@@ -78,6 +78,7 @@ class Batch:
     # Each component's margin in its own unit, `sign * (output - threshold)`: >= 0 exactly where it fails,
     # and infinite as `margins` where the run failed. None for a single component or a mean.
     parts: Array | None = None  # (n, p)
+    observed: Array | None = None  # (n, m), the outputs that data were seen of; NaN where they are unknown
 
     @classmethod
     def of(cls, draw: Draw, margins: Array) -> "Batch":
@@ -92,7 +93,8 @@ class Batch:
     def select(self, rows: Indices) -> "Batch":
         """Some of the points, as a batch that follows no law."""
         draw, parts = Draw("search", self.draw.points[rows]), None if self.parts is None else self.parts[rows]
-        return Batch(draw, self.margins[rows], self.outputs[rows], self.crashed[rows], parts)
+        observed = None if self.observed is None else self.observed[rows]
+        return Batch(draw, self.margins[rows], self.outputs[rows], self.crashed[rows], parts, observed)
 
     def informative(self) -> "Batch":
         """Without the failed runs that count as safe."""
@@ -102,12 +104,14 @@ class Batch:
 def join(batches: list[Batch]) -> Batch:
     """Several batches as one that follows no law."""
     parts = [batch.parts for batch in batches if batch.parts is not None]
+    observed = [batch.observed for batch in batches if batch.observed is not None]
     return Batch(
         Draw("search", np.concatenate([batch.draw.points for batch in batches])),
         np.concatenate([batch.margins for batch in batches]),
         np.concatenate([batch.outputs for batch in batches]),
         np.concatenate([batch.crashed for batch in batches]),
         np.concatenate(parts) if parts else None,
+        np.concatenate(observed) if observed else None,
     )
 
 

@@ -1,6 +1,6 @@
 """Every evaluation of the adaptation, pooled into one weighted sample."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,7 @@ class History:
     chain_sizes: Array  # (c,)
     chain_log_probabilities: Array  # (c,), of reaching each level
     given: int = 0  # the first points came from the user, and may be from another model
+    observed: Array = field(default_factory=lambda: np.empty((0, 0)))  # (n, m), if batches have them
 
     @classmethod
     def empty(cls, dimension: int) -> "History":
@@ -112,6 +113,7 @@ class History:
         if len(points) == 0:
             return self
         parts = batch.columns
+        observed = np.empty((len(points), 0)) if batch.observed is None else batch.observed
         log_ratios = [np.log(size) + law.log_ratio(points) for size, law in self.laws]
         return replace(
             self,
@@ -119,6 +121,7 @@ class History:
             margins=np.concatenate([self.margins, batch.margins]),
             outputs=np.concatenate([self.outputs, batch.outputs]),
             parts=np.concatenate([self.parts, parts]) if len(self) else parts,
+            observed=np.concatenate([self.observed, observed]) if len(self) else observed,
             counts=np.concatenate([self.counts, counts]),
             independent=np.append(self.independent, np.full(len(points), batch.draw.law is not None)),
             log_law_ratio=np.append(self.log_law_ratio, log_sum(np.reshape(log_ratios, (-1, len(points))))),

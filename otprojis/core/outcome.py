@@ -50,6 +50,17 @@ class Evidence:
 
 
 @dataclass(frozen=True, eq=False)
+class Updated:
+    """The input law given the observations."""
+
+    names: tuple[str, ...]  # of the observations
+    log_evidence: float
+    error: float  # of the evidence, relative
+    points: Array  # (n, d), draws of the posterior in the standard space
+    directions: Array  # (k, d), orthonormal rows, outside which it is the input law
+
+
+@dataclass(frozen=True, eq=False)
 class Outcome:
     method: str  # as shown to the user: "importance sampling", "subset simulation", ...
     estimate: float
@@ -79,6 +90,7 @@ class Outcome:
     target_probability: float = 0.0  # 0 for none
     is_rough: bool = False  # the run ended once it knew on which side of that it is, and vouches for no more
     evaluations: Evaluations | None = None  # of the event's own run; never saved
+    updated: Updated | None = None  # if all the above is given data
 
     @property
     def unresolved(self) -> float:

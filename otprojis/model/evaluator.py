@@ -10,7 +10,7 @@ import openturns as ot
 
 from ..compat.processes import worst_vertex
 from ..core.arrays import Array, Indices
-from ..core.batch import Batch, Draw, Gradients
+from ..core.batch import Batch, Draw, Gradients, join
 from ..core.engine.problem import Problem
 from ..core.estimation.stopping import StoppingRule
 from ..core.logic import Logic
@@ -22,6 +22,7 @@ from .initial import verified
 from .interrupts import interruptible, note_interrupt
 from .limit_state import LimitState
 from .margins import Margins
+from .observations.earlier import reused
 from .record.kept import KeptSample
 from .record.ledger import Entry, FileLedger, Ledger
 from .running.chunks import Chunk
@@ -185,10 +186,23 @@ class Evaluator:
         return self._margins.outputs_at(margins)
 
     def given(self) -> Batch | None:
+        """The evaluations that the user brings, and those that the checkpoint has from other data."""
+        rng, width = np.random.default_rng(self.seed), len(self._state.pipeline.outputs)
+
+        def read(points: Array, table: Array) -> Batch:
+            values = np.full((len(points), width), np.nan)
+            values[:, :own] = table[:, :own]
+            return self._margins.batch(Draw("probe", points), values, is_given=True)[0]
+
+        own, initial = len(self._state.origins), self._initial_batch()
+        earlier = [reused(*each, read, self.evaluate, rng) for each in self.ledger.earlier()]
+        return join(batches) if (batches := [each for each in (initial, *earlier) if each]) else None
+
+    def _initial_batch(self) -> Batch | None:
         """The user's own evaluations, unless the model gives other values at some of their points."""
         if self._initial is None:
             return None
-        batch = self._margins.batch(Draw("probe", self._initial[0]), self._initial[1])[0]
+        batch = self._margins.batch(Draw("probe", self._initial[0]), self._initial[1], is_given=True)[0]
         if (kept := verified(batch, self.evaluate, np.random.default_rng(self.seed))) is None:
             self._margins = Margins(self._state, self._policy)  # which took the components' units from them
         return kept

@@ -10,6 +10,7 @@ import openturns as ot
 
 from ..core.arrays import Array, Mask
 from ..core.logic import Circuit, Logic
+from ..core.targets.updating.likelihood import Factor
 from .events.comparisons import Comparisons
 from .events.conditions import NON_NEGATIVE, Condition, Junction, Part, Threshold
 from .events.functions import Leaf, count_calls
@@ -36,6 +37,9 @@ class LimitState:
     # For each output: a function of the inputs, if one is known, and which of its outputs it is.
     origins: tuple[tuple[ot.Function | None, int], ...]
     response: Response
+    factors: tuple[Factor, ...] = ()  # of the likelihood, if there are observations
+    observed: tuple[int, ...] = ()  # the outputs that they need
+    variant: str = ""  # tells a checkpoint that its study now has other data
 
     @classmethod
     def from_event(cls, event: ot.RandomVector, mapper: Mapper = InputTransform) -> "LimitState":

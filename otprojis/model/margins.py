@@ -1,5 +1,7 @@
 """From the model's outputs to the margins that the mathematics works on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..core.arrays import Array, Indices, Mask, rounded
@@ -28,9 +30,18 @@ class Margins:
         self._gauges: PartScales | None = None
         self._resting: Mask | None = None  # the parts whose least value, and usual one, is their threshold
 
-    def batch(self, draw: Draw, values: Array) -> tuple[Batch, Indices]:
-        """The batch for the pipeline's outputs, NaN where a run failed; and the part that set each margin."""
-        state, crashed = self._state, np.asarray(np.isnan(values).any(axis=1))
+    def batch(self, draw: Draw, values: Array, is_given: bool = False) -> tuple[Batch, Indices]:
+        """The batch for the pipeline's outputs, NaN where a run failed; and the part that set each margin.
+
+        Evaluations that are given may lack observed outputs.
+        """
+        state = self._state
+        known = values[:, : len(state.origins)] if is_given and state.observed else values
+        batch, deciding = self._batch(draw, values, np.asarray(np.isnan(known).any(axis=1)))
+        return replace(batch, observed=values[:, state.observed] if state.observed else None), deciding
+
+    def _batch(self, draw: Draw, values: Array, crashed: Mask) -> tuple[Batch, Indices]:
+        state = self._state
         if state.comparisons is not None:
             return self._of_parts(state.comparisons, draw, values, crashed)
         deciding = np.zeros(len(values), dtype=int)

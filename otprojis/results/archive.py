@@ -21,6 +21,7 @@ from .figures import SavedFigures, to_json
 from .files import replacing
 from .inputs import SavedInputs
 from .parts import Parts
+from .posterior import Posterior
 from .record import Record
 from .run import UNNAMED, RunSummary
 from .sensitivity import Sensitivity
@@ -91,6 +92,7 @@ def _arrays(quantity: str, record: Any) -> dict[str, Any]:
         "figures": {} if parts is None else to_json(record.figures),
         "question": record.question,
         "reweighted": record.reweighted,
+        "posterior": record.posterior and record.posterior.to_json(),
         "parts": parts
         and {
             "names": parts.names,
@@ -202,4 +204,5 @@ def _record(header: dict[str, Any], arrays: Any) -> Any:
         reweighted,
         header["question"],
         SavedFigures.from_json(header["figures"]),
+        posterior=Posterior.from_json(saved) if (saved := header.get("posterior")) else None,
     )

@@ -11,6 +11,7 @@ import openturns as ot
 from ..distributions.wrapping import as_distribution
 from . import archive, graphs, text
 from .intervals import normal_interval
+from .posterior import GivenData
 from .record import Record
 from .report import sections
 from .report.page import Section
@@ -39,7 +40,7 @@ class CostAccessors:
         return self._record.summary.rounds
 
 
-class RunResult(CostAccessors, Reportable):
+class RunResult(CostAccessors, GivenData, Reportable):
     """The verdict, the cost and the path of a run. It precedes an OpenTURNS result among a class's bases."""
 
     _record: Record
@@ -155,7 +156,7 @@ class RunResult(CostAccessors, Reportable):
         raise NotImplementedError
 
     def _sections(self) -> list[Section]:
-        return [*sections.study(self._record), *self._analyses()]
+        return [*sections.study(self._record), *self._data_sections(), *self._analyses()]
 
     def _analyses(self) -> list[Section]:
         """The sections of the report that do not describe the study."""
@@ -182,6 +183,7 @@ class RunResult(CostAccessors, Reportable):
         trusted = "trusted for its side of the target only" if self._record.outcome.is_rough else "trusted"
         return [
             *self._estimate_rows(),
+            *self._evidence_rows(),
             ("method", self.getMethod()),
             *self._record.summary.rows(),
             ("effective sample size", f"{self.getEffectiveSampleSize():,.0f}"),

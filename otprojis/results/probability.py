@@ -270,6 +270,7 @@ class ProbabilityResult(RunResult, DesignPointAccessors, SobolAccessors, ot.Prob
         return of_event(self._record)
 
     def _sensitivity(self) -> Sensitivity:
+        self._record.require_no_data("give sensitivities")
         self._record.require_failures()
         return self._record.inputs.sensitivity
 

@@ -18,6 +18,7 @@ from .descriptions import describe_question
 from .figures import LiveFigures, SavedFigures
 from .inputs import LiveInputs, SavedInputs
 from .parts import Parts
+from .posterior import Posterior
 from .run import RunSummary
 
 
@@ -32,6 +33,7 @@ class Record:
     reweighted: bool = False  # to another input law than the run's
     question: dict[str, str] = field(default_factory=dict)  # the event and the model, in words
     saved_figures: SavedFigures | None = None
+    posterior: Posterior | None = None  # if the result is given data
 
     @classmethod
     def of_run(cls, limit_state: LimitState, outcome: Outcome, summary: RunSummary) -> "Record":
@@ -39,13 +41,14 @@ class Record:
         outcome = replace(outcome, warnings=(*outcome.warnings, *doubts))
         inputs = LiveInputs(limit_state.transform, outcome.failures)
         parts = None if limit_state.condition is None else Parts.of_run(limit_state, outcome)
-        outcome = replace(outcome, parts=None)
+        posterior = outcome.updated and Posterior.of_run(outcome.updated, limit_state.transform)
+        outcome = replace(outcome, parts=None, updated=None)
         name, threshold, question = (
             limit_state.output_name,
             limit_state.threshold,
             describe_question(limit_state),
         )
-        return cls(outcome, summary, inputs, name, threshold, parts, question=question)
+        return cls(outcome, summary, inputs, name, threshold, parts, question=question, posterior=posterior)
 
     @property
     def sign(self) -> float:
@@ -103,6 +106,13 @@ class Record:
                 "result, or run the study with the new law."
             )
 
+    def require_no_data(self, action: str) -> None:
+        if self.posterior:
+            raise ValueError(
+                f"A result given observations cannot {action}: the evidence depends on the input law too. "
+                "Run the study with each law."
+            )
+
     def require_failures(self) -> None:
         if len(self.outcome.failures.values) == 0:
             raise ValueError(
@@ -144,9 +154,11 @@ class Record:
 
     def importance_factors(self, mode: int | None = None) -> Array:
         """The inputs' shares, in all failures or in one mode's."""
-        shape = self.shape
+        shape, failures = self.shape, self.failures
         if mode is not None and self.mode_labels.any():
-            shape = influence.describe(select(self.failures, self.mode_labels == mode), shape.directions)
+            shape = influence.describe(failures := select(failures, self.mode_labels == mode), shape.directions)
+        if self.posterior:
+            shape = self.posterior.shape_of(failures, shape.directions)
         importance = np.where(self.inputs.constant, 0, influence.importance(shape))
         return importance / (importance.sum() or 1)
 

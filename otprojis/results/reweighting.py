@@ -29,6 +29,7 @@ _LEADING = 0.45  # of a direction: the inputs that name it, at most four
 
 def reweight(record: Record, distribution: Any, original: Any, is_probability: bool) -> Record:
     record.require_own_law("be reweighted again")
+    record.require_no_data("be reweighted")
     record.require_failures()
     new = checked_transform(distribution, "distribution", record.inputs.names)
     change, outcome = LawChange(_original(record, original), new), record.outcome

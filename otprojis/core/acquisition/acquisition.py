@@ -1,6 +1,6 @@
 """Which candidates the model is called on, and what an estimate from those would cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -62,9 +62,7 @@ class Acquisition:
 
     def sample(self, size: int, rng: Rng) -> Array:
         if CANDIDATES_PER_CALL * size > self.pool.proposal.sizes[0]:
-            self = Acquisition(
-                self.pool.redrawn(CANDIDATES_PER_CALL * size, rng), self.shares, self.dimension
-            )
+            self = replace(self, pool=self.pool.redrawn(CANDIDATES_PER_CALL * size, rng))
         return self.points_at(self.pool.candidates.values[self.choose(size, rng)[0]], rng)
 
     def log_ratio(self, points: Array) -> Array:

@@ -15,6 +15,7 @@ from .lock import Lock
 FORMAT = 3
 UPGRADE = "upgrade"  # the kind of the record that ends those of an earlier format
 ASKED, TOLD = "asked", "told"  # the kinds of an external solver's points and results
+VARIANT = "observations"  # that of the record which ends those made under other data
 _APPLICATION = int.from_bytes(b"OTPJ", "big")
 _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION}",

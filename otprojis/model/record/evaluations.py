@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array, Indices
 from ...core.batch import REMOTE_STAGES
-from .checkpoint import CheckpointFile
+from .checkpoint import VARIANT, CheckpointFile
 
 
 class Evaluations:
@@ -18,6 +18,8 @@ class Evaluations:
         self._chunks: dict[int, list[int]] = defaultdict(list)  # by batch
         for record, kind, parent in file.outline():
             self._kinds[record] = kind
+            if kind == VARIANT:
+                self._chunks.clear()
             if kind == "values" and self._kinds[parent] != "gradient":
                 self._chunks[parent].append(record)
 

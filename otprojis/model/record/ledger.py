@@ -13,7 +13,7 @@ from ...core.laws.storage import law_from_arrays, law_to_arrays
 from ..events.pipeline import Pipeline
 from ..limit_state import LimitState
 from . import plans, study
-from .checkpoint import ASKED, FORMAT, TOLD, UPGRADE, Arrays, CheckpointFile
+from .checkpoint import ASKED, FORMAT, TOLD, UPGRADE, VARIANT, Arrays, CheckpointFile
 
 _SAME_POINT = 1e-7  # BLAS rounds differently with another number of threads, and the fits amplify it
 # Requests of these kinds are answered by the next batch recorded, whatever its points.
@@ -71,6 +71,10 @@ class Ledger:
         """The batches that an earlier release recorded. `find` will not answer with them any more."""
         return []
 
+    def earlier(self) -> list[tuple[Array, Array]]:
+        """The points and all recorded columns of each study of the same event under other data."""
+        return []
+
     def close(self) -> None:
         """Let go of the file."""
 
@@ -89,13 +93,16 @@ class FileLedger(Ledger):
         self.file = file if isinstance(file, CheckpointFile) else CheckpointFile(file)
         self._unread: dict[str, deque[_Index]] = defaultdict(deque)
         self._older: list[_Index] = []
+        self._earlier: list[list[_Index]] = []
         self._searched = 0  # the latest record of a search that this run knows of
-        self._width = len(state.pipeline.outputs)
+        self._width, self._variant = len(state.pipeline.outputs), ""
         try:
             if self.file.is_new:
                 self.file.append("study", study.describe(state, seed))
             else:
                 self._load(state)
+            if state.variant != self._variant:
+                self._vary(state.variant, self.file.append(VARIANT, {"text": np.array(state.variant)}))
         except BaseException:
             self.close()
             raise
@@ -139,8 +146,28 @@ class FileLedger(Ledger):
             self._unread[index.kind].remove(index)
         return [self._entry(index, self._width) for index in taken if index.chunks]
 
+    def earlier(self) -> list[tuple[Array, Array]]:
+        tables: dict[tuple[int, int], list[tuple[Array, Array]]] = defaultdict(list)
+        for number, indices in enumerate(self._earlier):
+            for index in indices:
+                points = self.file.read(index.record)["points"]
+                for arrays in map(self.file.read, index.chunks):
+                    table = np.hstack([arrays[name] for name in ("values", "extras") if name in arrays])
+                    ran = ~np.isnan(arrays["values"]).any(axis=1)
+                    if ran.any():
+                        tables[number, table.shape[1]].append((points[arrays["rows"][ran]], table[ran]))
+        return [(np.vstack([x for x, _ in each]), np.vstack([y for _, y in each])) for each in tables.values()]
+
     def close(self) -> None:
         self.file.close()
+
+    def _vary(self, variant: str, record: int) -> None:
+        """What was recorded answers no request any more. With a new seed, no point is drawn again."""
+        self._unread.pop("gradient", None)
+        self._earlier.append([index for unread in self._unread.values() for index in unread])
+        self._unread.clear()
+        self._older, self._variant = [], variant
+        self.seed += record * bool(self._earlier[-1])
 
     def _load(self, state: LimitState) -> None:
         batches: dict[int, _Index] = {}
@@ -151,6 +178,8 @@ class FileLedger(Ledger):
                 self.seed = int(arrays["seed"])
             elif kind == "values":
                 batches[parent].chunks.append(record)
+            elif kind == VARIANT:
+                self._vary(str(arrays["text"]), record)
             elif kind == UPGRADE:
                 self._older = list(batches.values())
             elif kind not in (ASKED, TOLD):

@@ -84,3 +84,15 @@ class Occurred(Factor):
 
     def misfit(self, log_likelihood: float) -> float:
         return float(-special.ndtri_exp(min(log_likelihood, -1e-9)))
+
+
+def checked(factor: Factor, values: Array) -> Array:
+    """The log likelihood at values that really occur."""
+    logs = factor.log_likelihood(values)
+    if (invalid := ~(logs < np.inf)).any():
+        shown = np.array2string(values[invalid.argmax()], precision=6, threshold=8)
+        raise ValueError(
+            f"The likelihood of {factor.name} is negative, infinite or NaN at the value {shown}. It must be "
+            "a finite number of at least 0 for every value that can occur."
+        )
+    return logs

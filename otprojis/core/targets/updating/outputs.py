@@ -18,7 +18,7 @@ from ...surrogates.selection import FITTERS, Selection
 from ...surrogates.subspace.surrogate import fit_subspace
 from ...weights import normalised
 from ..probability import Probability
-from .likelihood import LOG_ZERO, Factor
+from .likelihood import LOG_ZERO, Factor, checked
 
 _ALONE = 4  # observed outputs, up to which each has a surrogate of its own
 _NEAR_POINTS = 15  # at least; the quarter of the points nearest the data give the predictive deviation
@@ -180,13 +180,3 @@ class Likelihood:
         )
 
 
-def checked(factor: Factor, values: Array) -> Array:
-    """The log likelihood at values that really occur."""
-    logs = factor.log_likelihood(values)
-    if (invalid := ~(logs < np.inf)).any():
-        shown = np.array2string(values[invalid.argmax()], precision=6, threshold=8)
-        raise ValueError(
-            f"The likelihood of {factor.name} is negative, infinite or NaN at the value {shown}. It must be "
-            "a finite number of at least 0 for every value that can occur."
-        )
-    return logs

@@ -1,0 +1,68 @@
+"""Conditioning a study on what was observed."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import openturns as ot
+
+from ..core.published.target import Published
+from ..core.targets.probability import Probability
+from ..core.targets.updating.outputs import Likelihood
+from ..core.targets.updating.target import Conditional
+from ..model.limit_state import LimitState
+from ..model.observations.reading import checked_observations, observed
+from .settings import Settings
+
+
+class Observing:
+    _subject: ot.RandomVector
+    _settings: Settings
+    _limit_state: LimitState
+    _observations: tuple[Any, ...] = ()
+    _conditional: type[Conditional] | None = None  # the target given data, if the algorithm has one
+
+    def _target(self) -> Probability:
+        raise NotImplementedError
+
+    def setObservations(self, observations: Iterable[Any]) -> None:
+        """Make the answer conditional on inspections, tests and measurements.
+
+        Parameters
+        ----------
+        observations : sequence
+            Of OpenTURNS events that were seen to occur, of `Measurement` and of `Observation`. Their vectors
+            are functions of the event's inputs. An empty list forgets them.
+
+        Raises
+        ------
+        NotImplementedError
+            If this algorithm cannot condition on data.
+        """
+        if observations := checked_observations(observations):
+            self._observed(observations, by_law=False)
+        self._observations = observations
+
+    def getObservations(self) -> list[Any]:
+        """Those that the answer is conditional on."""
+        return list(self._observations)
+
+    def _question(self) -> tuple[LimitState, Probability]:
+        """What a run evaluates, and its target."""
+        if not self._observations:
+            return self._limit_state, self._target()
+        state, settings = self._observed(self._observations, by_law=True), self._settings
+        assert self._conditional is not None
+        # The checks of a run hold for its own steps only, which depend on these settings.
+        variant = f"{state.variant} {settings.stopping_rule()} {settings.max_calls}"
+        return replace(state, variant=variant), self._conditional(Likelihood(state.factors))
+
+    def _observed(self, observations: tuple[Any, ...], by_law: bool) -> LimitState:
+        if self._conditional is None or isinstance(self._target(), Published):
+            raise NotImplementedError(
+                f"This {type(self).__name__} cannot condition on observations. ProjectedCrossEntropy can, "
+                "with its default factory."
+            )
+        if self._settings.step_size or self._settings.quantile_level:
+            raise ValueError("With observations there are no levels to tune: leave out setStepSize and setQuantileLevel.")
+        return observed(self._subject, self._limit_state, observations, by_law)

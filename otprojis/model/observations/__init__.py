@@ -1,0 +1,1 @@
+"""What was seen of a structure: the public classes, and reading them beside an event."""

@@ -1,0 +1,164 @@
+"""Reading observations beside an event, so that a model which serves both runs once for each point."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import openturns as ot
+
+from ...core.arrays import Array, Indices
+from ...core.targets.updating.likelihood import Factor, Occurred, checked
+from ..events.comparisons import Comparisons
+from ..events.conditions import NON_NEGATIVE
+from ..events.copies import content_key
+from ..events.pipeline import Pipeline, Source
+from ..events.reader import EventReader
+from ..events.response import Response
+from ..events.vectors import is_random_vector
+from ..inputs.roots import law_of
+from ..inputs.transform import InputTransform
+from ..introspection import implementation, look_into
+from ..limit_state import LimitState
+from ..python_models import shared_python_models
+from .kinds import Observation
+
+_FORMULAS = ("SymbolicEvaluation", "LinearEvaluation", "IdentityEvaluation")  # they cost no call
+_MOST_OUTPUTS = 2000  # of a model, up to which all are recorded for later observations
+_TRIAL_POINTS = 200  # at which the likelihood of inputs is tried before any call
+
+
+def checked_observations(observations: Any) -> tuple[Any, ...]:
+    if isinstance(observations, str) or not isinstance(observations, Iterable) or is_random_vector(observations):
+        raise TypeError(f"observations must be a list, not a {type(observations).__name__}.")
+    for index, each in enumerate(observations := tuple(observations)):
+        if not (isinstance(each, Observation) or (is_random_vector(each) and each.isEvent())):
+            raise TypeError(
+                f"Observation {index} must be an OpenTURNS event, a Measurement or an Observation, not a "
+                f"{type(each).__name__}."
+            )
+    return observations
+
+
+def observed(subject: ot.RandomVector, plain: LimitState, observations: Sequence[Any], by_law: bool) -> LimitState:
+    """The `plain` limit state of an event or a vector, with the observed outputs after its own.
+
+    If `by_law`, input vectors of one distribution are taken for the same: pickling makes copies of them.
+    """
+    reader, transform = EventReader(share=True), plain.transform
+    factors, texts, columns = [], [], {}
+    with shared_python_models():
+        if subject.isEvent():
+            condition = reader.read(subject)
+        else:
+            reader.compare(reader.vector(reader.function(subject)), 0, NON_NEGATIVE)
+            condition = plain.condition
+        origins, inputs = tuple(reader.origins.values()), reader.root
+        model = {content_key(function) for function, _ in reader.builder.build().steps}
+        for index, observation in enumerate(observations):
+            name = f"observation {index} ({_name(observation)})"
+            factor, text = _read(alone := EventReader(share=True), observation, name)
+            places = _places(alone.root, inputs, name, by_law or isinstance(implementation(subject), ot.ProcessEvent))
+            if _is_free(pipeline := alone.builder.build(), model) or places is not None:
+                factor = _on_inputs(factor, pipeline, transform, places)
+            else:
+                factor = _read(reader, observation, name)[0]
+                own = [columns.setdefault(column, len(columns)) for column in factor.columns.tolist()]
+                factor = replace(factor, columns=np.array(own))
+            factors.append(factor)
+            texts.append(text)
+    pipeline = reader.builder.build()
+    return replace(
+        plain,
+        pipeline=pipeline,
+        condition=condition,
+        origins=origins,
+        response=_whole_response(pipeline) or reader.response(pipeline),
+        factors=tuple(factors),
+        observed=tuple(columns),
+        variant=hashlib.sha256(repr((texts, pipeline.outputs, list(columns))).encode()).hexdigest(),
+    ).with_response()
+
+
+def _name(observation: Any) -> str:
+    return "an event" if observation.getName() == "Unnamed" else observation.getName()
+
+
+def _read(reader: EventReader, observation: Any, name: str) -> tuple[Factor, str]:
+    """Its columns are those of the reader's pipeline. The text tells it from other data."""
+    if isinstance(observation, Observation):
+        vector = observation.getVector()
+        function = reader.function(vector)
+        source = reader.vector(function).source if vector.isComposite() else Source()
+        columns = [reader.builder.output(source, index) for index in range(vector.getDimension())]
+        return observation._factor(name, np.array(columns)), observation._fingerprint()
+    parts = Comparisons.of(condition := reader.read(observation))
+    columns, firsts, places = np.unique(parts.columns, return_index=True, return_inverse=True)
+
+    def margins(values: Array) -> Array:
+        return parts.margins(values[:, places])
+
+    return Occurred(
+        name=name,
+        log_likelihood=lambda values: np.where(parts.logic.combine(margins(values)) >= 0, 0.0, -np.inf),
+        columns=np.array(columns),
+        centres=parts.thresholds[firsts],
+        margins=margins,
+        places=places,
+        logic=parts.logic,
+    ), str(condition)
+
+
+def _places(root: ot.RandomVector, inputs: ot.RandomVector, name: str, by_law: bool) -> list[int] | None:
+    """None if `root` is the vector of inputs. Else its columns there: a marginal forgets where it came from."""
+    if root.getId() == inputs.getId():
+        return None
+    own, whole = law_of(root), law_of(inputs)
+    if by_law and repr(own) == repr(whole):
+        return None
+    names = list(whole.getDescription())
+    if own.getDimension() < max(len(names), 2) and all(names.count(each) == 1 for each in own.getDescription()):
+        places = [names.index(each) for each in own.getDescription()]
+        if repr(whole.getMarginal(places)) == repr(own) or whole.getMarginal(places) == own:
+            return places
+    raise ValueError(
+        f"The vector of {name} is not a function of the event's inputs. Build it with "
+        "openturns.CompositeRandomVector from the same random vector as the event."
+    )
+
+
+def _is_free(pipeline: Pipeline, model: set[Any]) -> bool:
+    """Whether it only applies formulas, none of which is the model."""
+    kinds = (look_into(leaf.function) for leaf in pipeline.leaves())
+    formulas = all(each is not None and each.getClassName() in _FORMULAS for each in kinds)
+    return formulas and all(
+        isinstance(function, ot.Function | ot.Evaluation) and content_key(function) not in model
+        for function, _ in pipeline.steps
+    )
+
+
+def _on_inputs(factor: Factor, pipeline: Pipeline, transform: InputTransform, places: list[int] | None) -> Factor:
+    if not _is_free(pipeline, set()):
+        raise ValueError(f"Build the vector of {factor.name} from all the inputs, not from a marginal of them.")
+    columns: Indices = factor.columns
+
+    def known(points: Array) -> Array:
+        return pipeline(transform.to_physical(points)[:, places or slice(None)])[:, columns]
+
+    checked(factor, known(np.random.default_rng(0).standard_normal((_TRIAL_POINTS, transform.dimension))))
+    return replace(factor, known=known, columns=columns[:0])
+
+
+def _whole_response(pipeline: Pipeline) -> Response | None:
+    """All the outputs of the functions of the inputs, if the rest follows from them at no call."""
+    first: dict[int, Any] = {number: each for number, (each, source) in enumerate(pipeline.steps, 1) if not source.step}
+    plain = all(isinstance(each, ot.Function | ot.Evaluation) for each in first.values())
+    if not plain or any(not source.step for source in pipeline.outputs) or pipeline.has_model_after(first):
+        return None
+    names = {
+        Source(step, (column,)): name
+        for step, function in first.items()
+        for column, name in enumerate(function.getOutputDescription())
+    }
+    return Response.of(names, {}) if len(names) <= _MOST_OUTPUTS else None
