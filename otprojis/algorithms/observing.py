@@ -8,7 +8,7 @@ import openturns as ot
 
 from ..core.published.target import Published
 from ..core.targets.probability import Probability
-from ..core.targets.updating.outputs import Likelihood
+from ..core.targets.updating.joint import Likelihood
 from ..core.targets.updating.target import Conditional
 from ..model.limit_state import LimitState
 from ..model.observations.reading import checked_observations, observed

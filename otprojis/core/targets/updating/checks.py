@@ -23,7 +23,7 @@ from ...estimation.sampler import Trials
 from ...laws.mixture import SubspaceMixture
 from ...proposals.proposal import CandidatePool, Predictions
 from ...weights import log_sum, normalised
-from .outputs import Likelihood
+from .joint import Likelihood
 from .tempering import Tempered
 
 _FLOOR = -150.0  # of the log of a likelihood over the evidence, and of a real one over its prediction

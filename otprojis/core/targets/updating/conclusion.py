@@ -13,7 +13,7 @@ from ...outcome import Outcome, Updated
 from ...weighted import select, shares
 from ...weights import normalised, resample
 from .checks import PosteriorPool
-from .outputs import Likelihood
+from .joint import Likelihood
 
 _FARTHEST = 12.0  # standard deviations, to which data may move the inputs: no input law is known further
 _MISFIT = 6.5  # standard deviations of a measurement's error, that the posterior may leave
@@ -59,7 +59,8 @@ def given_data(outcome: Outcome, posterior: Posterior | None, likelihood: Likeli
     """With the error of the evidence, and without the real failure points that the data exclude."""
     names = tuple(factor.name for factor in likelihood.factors)
     if posterior is None:
-        return replace(outcome, updated=Updated(names, np.nan, np.inf, outcome.directions[:0], outcome.directions[:0]))
+        none = outcome.directions[:0]
+        return replace(outcome, updated=Updated(names, np.nan, np.inf, none, none))
     warnings = posterior.warnings + outcome.warnings
     if posterior.conflicts:
         conflict = (
@@ -73,13 +74,13 @@ def given_data(outcome: Outcome, posterior: Posterior | None, likelihood: Likeli
         pool = pool.redrawn(pool.size_for(1 / size), rng)
     points = pool.candidates.values[resample(normalised(pool.candidates.log_weights), size, rng)]
     square = min(posterior.error, 1.0) ** 2
-    calls, estimates, variances = outcome.convergence.T
+    (calls, estimates, variances), (levels, errors) = outcome.convergence.T, outcome.tail_errors.T
     return replace(
         _plausible(outcome, likelihood),
         variance=outcome.variance + square * outcome.estimate**2,
         warnings=warnings,
         convergence=np.column_stack([calls, estimates, variances + square * estimates**2]),
-        tail_errors=np.hypot(outcome.tail_errors, [0, square**0.5]) * np.where(outcome.tail_errors < 0, -1, 1),
+        tail_errors=np.column_stack([levels, np.sqrt(errors**2 + square)]),
         updated=Updated(names, posterior.log_evidence, posterior.error, points, pool.proposal.law.directions),
     )
 

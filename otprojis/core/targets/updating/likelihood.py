@@ -26,12 +26,15 @@ class Factor:
     columns: Indices  # of `Batch.observed`; none if the values are `known`
     known: Callable[[Array], Array] | None = None  # the values at standard points, if they cost no call
     centres: Array | None = None  # (m,), the values near which the likelihood changes most
+    spreads: Array | float = 0.0  # (m,), of the values under the input law
+    # Of the real values so far. Beyond them a user's function may be meaningless, as at a negative size.
+    bounds: tuple[Array | float, Array | float] = (-np.inf, np.inf)
 
-    def log_moments(self, values: Array, deviations: Array, spreads: Array) -> Array:
-        """Rows of log E[L] and log E[L^2], for normal values. `spreads` (m,) are those under the input law."""
-        if (deviations <= _NEGLIGIBLE * spreads).all():
+    def log_moments(self, values: Array, deviations: Array) -> Array:
+        """Rows of log E[L] and log E[L^2], for normal values."""
+        if (deviations <= _NEGLIGIBLE * self.spreads).all():
             return np.outer([1, 2], self._finite(values))
-        logs = np.array([self._finite(values + node * deviations) for node in _NODES])
+        logs = np.array([self._finite(np.clip(values + node * deviations, *self.bounds)) for node in _NODES])
         return np.array([log_sum(power * logs + _LOG_WEIGHTS) for power in (1, 2)])
 
     def misfit(self, log_likelihood: float) -> float:
@@ -49,7 +52,7 @@ class Measured(Factor):
     centres: Array
     whitening: Array  # (m, m), of the normal law that is near the error's
 
-    def log_moments(self, values: Array, deviations: Array, spreads: Array) -> Array:
+    def log_moments(self, values: Array, deviations: Array) -> Array:
         """While predictions are less precise than the readings, their variance is added to the error's."""
         squares = np.minimum(((values - self.centres) @ self.whitening.T) ** 2, -LOG_ZERO)
         variances = np.minimum(deviations**2 @ (self.whitening**2).T, -LOG_ZERO)
@@ -59,11 +62,11 @@ class Measured(Factor):
             for k in (1, 2)
         ]
         logit = _BLENDING * np.log(variances.sum(axis=1) + 1e-12)
-        own = super().log_moments(values, deviations, spreads)
+        own = super().log_moments(values, deviations)
         return np.logaddexp(own - np.logaddexp(0, logit), normal - np.logaddexp(0, -logit))
 
     def misfit(self, log_likelihood: float) -> float:
-        peak = self.log_moments(self.centres[None], np.zeros((1, 1)) * self.centres, self.centres**2)[0]
+        peak = self.log_moments(self.centres[None], 0 * self.centres[None])[0]
         return float(radius_score(2 * (peak - log_likelihood), len(self.centres))[0])
 
 
@@ -75,9 +78,9 @@ class Occurred(Factor):
     places: Indices  # (p,), the value that each part tests
     logic: Logic
 
-    def log_moments(self, values: Array, deviations: Array, spreads: Array) -> Array:
+    def log_moments(self, values: Array, deviations: Array) -> Array:
         margins = self.margins(values)
-        scores = margins / np.maximum(deviations, _NEGLIGIBLE * spreads)[:, self.places]
+        scores = margins / np.maximum(deviations, _NEGLIGIBLE * self.spreads)[:, self.places]
         ties = np.abs(margins) < 1e-200  # of an output with steps
         scores = np.where(ties, np.where(margins >= 0, 40.0, -40.0), np.clip(scores, -1e12, 1e12))
         return np.tile(special.log_ndtr(self.logic.combine(scores)), (2, 1))
