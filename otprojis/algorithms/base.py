@@ -13,6 +13,7 @@ from ..core.engine.run import Run
 from ..core.engine.state import State
 from ..core.outcome import Outcome
 from ..core.published.target import Published
+from ..core.targets.updating.evidence import Evidence
 from ..model.evaluator import Evaluator
 from ..model.limit_state import LimitState
 from ..results.errors import warn_if_untrusted
@@ -215,13 +216,14 @@ class _Study:
         )
 
     def _report(self, run: Run[State], calls: int) -> None:
+        is_final = not isinstance(run.state.target, Evidence)
         estimator = run.state.estimation and run.state.estimation.estimator
         self._stage = "estimating" if estimator else "learning"
         self._error = estimator.error if estimator and estimator.estimate else None
         self._bar.update(self._stage, calls, self._error)
         # Nobody knows how many steps are left: learning nears half way without reaching it.
         percent = 50 * run.steps / (run.steps + 5)
-        if estimator and estimator.count:
+        if estimator and estimator.count and is_final:
             percent = 50 + 50 * min(max(progress(run.state), estimator.calls / self._rule.max_calls), 1.0)
         self._percent = max(self._percent, percent)
         if self._settings.progress_callback is not None:

@@ -8,12 +8,10 @@ import openturns as ot
 
 from ..core.arrays import Array
 from ..core.published.target import Published
-from ..core.targets.probability import Probability
 from ..model.limit_state import LimitState
-from .sample_files import read_sample
 from .observing import Observing
+from .sample_files import read_sample
 from .samples import InitialSample
-from .settings import Settings
 
 
 class SampleAccessors(Observing):

@@ -10,6 +10,7 @@ from ..core.published.one_shot import Rejection
 from ..core.published.target import Published
 from ..core.targets.mean import Mean
 from ..core.targets.probability import Probability
+from ..core.targets.updating.mean import ConditionalMean
 from ..distributions.factory import Factory, checked_factory
 from ..distributions.learned import LearnedSubspaceFactory
 from ..distributions.parametric import one_shot_factory
@@ -45,6 +46,8 @@ class ProjectedExpectation(Levelled, Algorithm):
     >>> round(algo.getResult().getExpectationEstimate()[0], 2)
     0.02
     """
+
+    _conditional = ConditionalMean
 
     def __init__(self, randomVector: ot.RandomVector, factory: Factory | None = None) -> None:
         super().__init__(randomVector, LimitState.from_vector(randomVector))

@@ -19,6 +19,7 @@ class Observing:
     _subject: ot.RandomVector
     _settings: Settings
     _limit_state: LimitState
+    _result: Any
     _observations: tuple[Any, ...] = ()
     _conditional: type[Conditional] | None = None  # the target given data, if the algorithm has one
 
@@ -39,9 +40,9 @@ class Observing:
         NotImplementedError
             If this algorithm cannot condition on data.
         """
-        if observations := checked_observations(observations):
-            self._observed(observations, by_law=False)
-        self._observations = observations
+        if checked := checked_observations(observations):
+            self._observed(checked, by_law=False)
+        self._observations, self._result = checked, None
 
     def getObservations(self) -> list[Any]:
         """Those that the answer is conditional on."""
@@ -60,9 +61,11 @@ class Observing:
     def _observed(self, observations: tuple[Any, ...], by_law: bool) -> LimitState:
         if self._conditional is None or isinstance(self._target(), Published):
             raise NotImplementedError(
-                f"This {type(self).__name__} cannot condition on observations. ProjectedCrossEntropy can, "
-                "with its default factory."
+                f"This {type(self).__name__} cannot condition on observations. ProjectedCrossEntropy and "
+                "ProjectedExpectation can, with their default factory."
             )
         if self._settings.step_size or self._settings.quantile_level:
-            raise ValueError("With observations there are no levels to tune: leave out setStepSize and setQuantileLevel.")
+            raise ValueError(
+                "With observations there are no levels to tune: leave out setStepSize and setQuantileLevel."
+            )
         return observed(self._subject, self._limit_state, observations, by_law)

@@ -21,7 +21,7 @@ from .figures import SavedFigures, to_json
 from .files import replacing
 from .inputs import SavedInputs
 from .parts import Parts
-from .posterior import Posterior
+from .posterior import PosteriorSummary
 from .record import Record
 from .run import UNNAMED, RunSummary
 from .sensitivity import Sensitivity
@@ -204,5 +204,5 @@ def _record(header: dict[str, Any], arrays: Any) -> Any:
         reweighted,
         header["question"],
         SavedFigures.from_json(header["figures"]),
-        posterior=Posterior.from_json(saved) if (saved := header.get("posterior")) else None,
+        posterior=PosteriorSummary.from_json(saved) if (saved := header.get("posterior")) else None,
     )

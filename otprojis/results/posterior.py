@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import openturns as ot
 
+from ..core.analysis.influence import Shape, describe
 from ..core.arrays import Array
 from ..core.outcome import Updated
 from ..core.weighted import Weighted
-from ..core.analysis.influence import Shape, describe
 from ..model.inputs.transform import InputTransform
 from . import drawing, text
 from .report.page import Section
@@ -19,7 +19,7 @@ _PRIOR_POINTS = 4000
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class PosteriorSummary:
     names: list[str]  # of the observations
     log_evidence: float
     error: float  # of the evidence, relative
@@ -32,7 +32,7 @@ class Posterior:
     variances: Array
 
     @classmethod
-    def of_run(cls, updated: Updated, transform: InputTransform) -> "Posterior":
+    def of_run(cls, updated: Updated, transform: InputTransform) -> "PosteriorSummary":
         size = min(len(updated.points) or 100, _PRIOR_POINTS) // 2
         draws = np.random.default_rng(0).standard_normal((size, transform.dimension))
         draws = np.vstack([draws, -draws])
@@ -54,7 +54,7 @@ class Posterior:
         )
 
     @classmethod
-    def from_json(cls, saved: dict[str, Any]) -> "Posterior":
+    def from_json(cls, saved: dict[str, Any]) -> "PosteriorSummary":
         arrays = {key: np.array(saved[key]) for key in ("shifts", "spreads", "mean", "variances")}
         directions = np.reshape(saved["directions"], (-1, len(saved["mean"])))
         return cls(**{**saved, **arrays, "directions": directions})
@@ -63,7 +63,7 @@ class Posterior:
         return {key: np.asarray(value).tolist() for key, value in asdict(self).items()}
 
     def shape_of(self, failures: Weighted, learnt: Array) -> Shape:
-        """Once the posterior is brought to mean 0 and unit covariance, by the map that mixes the inputs least."""
+        """Once the posterior has mean 0 and unit covariance, by the map that mixes the inputs least."""
         points = failures.values - self.mean
         points += (points @ self.directions.T * (self.variances**-0.5 - 1)) @ self.directions
         _, lengths, rows = np.linalg.svd(np.vstack([self.directions, learnt]), full_matrices=False)
@@ -74,14 +74,20 @@ class Posterior:
         moved = np.argsort(-(self.shifts**2 + spreads**2 - 2 * np.log(spreads)))[:count]
         lows, highs = (self.shifts[moved] + side * self.spreads[moved] for side in (-1, 1))
         left, right, rows = min(lows.min(), -1), max(highs.max(), 1), -np.arange(len(moved))
-        graph = drawing.graph("Inputs that the data moved", "prior standard deviations from the prior mean", "")
+        graph = drawing.graph(
+            "Inputs that the data moved", "prior standard deviations from the prior mean", ""
+        )
         graph.add(drawing.band([-1, 1], rows[-1] - 0.5, 0.5, "before: mean ± deviation"))
         for row, low, high in zip(rows, lows, highs, strict=True):
             graph.add(drawing.curve([low, high], row, "" if row else "given the data", width=3))
         graph.add(drawing.marks(self.shifts[moved], rows))
-        graph.add(drawing.labels(np.full(len(moved), left), rows, [f"{names[each]} " for each in moved], "left"))
+        graph.add(
+            drawing.labels(np.full(len(moved), left), rows, [f"{names[each]} " for each in moved], "left")
+        )
         room = (0.05 + 0.025 * max(len(names[each]) for each in moved)) * (right - left)
-        drawing.frame(graph, (left - room, right + 0.05 * (right - left)), (rows[-1] - 0.5, 0.7 + 0.2 * len(moved)))
+        drawing.frame(
+            graph, (left - room, right + 0.05 * (right - left)), (rows[-1] - 0.5, 0.7 + 0.2 * len(moved))
+        )
         graph.setLegendPosition("topright")
         graph.setIntegerYTick(True)
         return graph
@@ -111,7 +117,9 @@ class GivenData:
     def drawUpdatedInputs(self, count: int = 15) -> ot.Graph:
         """The mean and the spread, given the data, of the `count` inputs that the data changed most."""
         if (posterior := self._record.posterior) is None or math.isnan(posterior.log_evidence):
-            raise ValueError("This result is conditional on no data: call setObservations, and run to the end.")
+            raise ValueError(
+                "This result is conditional on no data: call setObservations, and run to the end."
+            )
         if count < 1:
             raise ValueError(f"count must be at least 1, not {count}.")
         return posterior.draw(self._record.inputs.names, count)

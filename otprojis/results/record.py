@@ -18,7 +18,7 @@ from .descriptions import describe_question
 from .figures import LiveFigures, SavedFigures
 from .inputs import LiveInputs, SavedInputs
 from .parts import Parts
-from .posterior import Posterior
+from .posterior import PosteriorSummary
 from .run import RunSummary
 
 
@@ -33,7 +33,7 @@ class Record:
     reweighted: bool = False  # to another input law than the run's
     question: dict[str, str] = field(default_factory=dict)  # the event and the model, in words
     saved_figures: SavedFigures | None = None
-    posterior: Posterior | None = None  # if the result is given data
+    posterior: PosteriorSummary | None = None  # if the result is given data
 
     @classmethod
     def of_run(cls, limit_state: LimitState, outcome: Outcome, summary: RunSummary) -> "Record":
@@ -41,14 +41,20 @@ class Record:
         outcome = replace(outcome, warnings=(*outcome.warnings, *doubts))
         inputs = LiveInputs(limit_state.transform, outcome.failures)
         parts = None if limit_state.condition is None else Parts.of_run(limit_state, outcome)
-        posterior = outcome.updated and Posterior.of_run(outcome.updated, limit_state.transform)
-        outcome = replace(outcome, parts=None, updated=None)
+        updated, outcome = outcome.updated, replace(outcome, parts=None, updated=None)
         name, threshold, question = (
             limit_state.output_name,
             limit_state.threshold,
             describe_question(limit_state),
         )
-        return cls(outcome, summary, inputs, name, threshold, parts, question=question, posterior=posterior)
+        record = cls(outcome, summary, inputs, name, threshold, parts, question=question)
+        if updated is None:
+            return record
+        figures = SavedFigures.refusing(
+            "this result is given observations, which change the law of the inputs"
+        )
+        posterior = PosteriorSummary.of_run(updated, limit_state.transform)
+        return replace(record, saved_figures=figures, posterior=posterior)
 
     @property
     def sign(self) -> float:
@@ -156,7 +162,9 @@ class Record:
         """The inputs' shares, in all failures or in one mode's."""
         shape, failures = self.shape, self.failures
         if mode is not None and self.mode_labels.any():
-            shape = influence.describe(failures := select(failures, self.mode_labels == mode), shape.directions)
+            shape = influence.describe(
+                failures := select(failures, self.mode_labels == mode), shape.directions
+            )
         if self.posterior:
             shape = self.posterior.shape_of(failures, shape.directions)
         importance = np.where(self.inputs.constant, 0, influence.importance(shape))

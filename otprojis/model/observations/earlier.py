@@ -14,7 +14,11 @@ _MOST_POINTS = 2000  # kriging takes few more
 
 
 def reused(
-    points: Array, table: Array, read: Callable[[Array, Array], Batch], evaluate: Callable[[Draw], Batch], rng: Rng
+    points: Array,
+    table: Array,
+    read: Callable[[Array, Array], Batch],
+    evaluate: Callable[[Draw], Batch],
+    rng: Rng,
 ) -> Batch | None:
     """None if the model now gives other values. `read` makes a batch of the event's columns of the `table`.
 

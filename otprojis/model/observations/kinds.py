@@ -40,8 +40,8 @@ class Observation:
         shape = self._likelihood.getInputDimension(), self._likelihood.getOutputDimension()
         if shape != (vector.getDimension(), 1):
             raise ValueError(
-                f"The likelihood of {self} must have {vector.getDimension()} input(s) and one output, but has "
-                f"{shape[0]} and {shape[1]}."
+                f"The likelihood of {self} must have {vector.getDimension()} input(s) and one output, "
+                f"but has {shape[0]} and {shape[1]}."
             )
 
     def getVector(self) -> ot.RandomVector:
@@ -55,7 +55,9 @@ class Observation:
     def getName(self) -> str:
         """The name given, or else one made from those of the vector."""
         names = list(self._vector.getDescription())
-        return self._name or f"{type(self).__name__.lower()} of {', '.join(names[:3])}{'...' * (len(names) > 3)}"
+        return (
+            self._name or f"{type(self).__name__.lower()} of {', '.join(names[:3])}{'...' * (len(names) > 3)}"
+        )
 
     def __repr__(self) -> str:
         return f"the {self.getName()}"
@@ -72,7 +74,11 @@ class Observation:
             found = np.asarray(self._likelihood(ot.Sample(np.ascontiguousarray(values))))[:, 0]
         except REFUSALS:
             halves = np.array_split(values, 2)
-            return np.concatenate(list(map(self._log_likelihood, halves))) if len(values) > 1 else np.full(1, np.nan)
+            return (
+                np.concatenate(list(map(self._log_likelihood, halves)))
+                if len(values) > 1
+                else np.full(1, np.nan)
+            )
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.log(found)
 
@@ -103,14 +109,20 @@ class Measurement(Observation):
         except (TypeError, ValueError):
             raise TypeError(f"The values of {self} must be numbers, not {values!r}.") from None
         if len(self._values) != size:
-            raise ValueError(f"The {self.getName()} has {len(self._values)} values for a vector of dimension {size}.")
+            raise ValueError(
+                f"The {self.getName()} has {len(self._values)} values for a vector of dimension {size}."
+            )
         if not np.isfinite(self._values).all():
             raise ValueError(f"The values of {self} must be finite, not {self._values}.")
         if not hasattr(error, "computeLogPDF"):
-            raise TypeError(f"The error of {self} must be an openturns.Distribution, not a {type(error).__name__}.")
+            raise TypeError(
+                f"The error of {self} must be an openturns.Distribution, not a {type(error).__name__}."
+            )
         self._error = ot.Distribution(error)
         if self._error.getDimension() != size:
-            raise ValueError(f"The error of {self} has dimension {error.getDimension()}, and its vector {size}.")
+            raise ValueError(
+                f"The error of {self} has dimension {error.getDimension()}, and its vector {size}."
+            )
         if not self._error.isContinuous():
             raise ValueError(
                 f"The error of {self} must be continuous: an exact value has probability 0. Give it the "
@@ -134,7 +146,7 @@ class Measurement(Observation):
         )
 
     def _fingerprint(self) -> str:
-        return f"{self._values.tolist()} {self._error.getImplementation().getClassName()} {list(self._error.getParameter())}"
+        return f"{self._values.tolist()} {self._error!r}"
 
     def _log_likelihood(self, values: Array) -> Array:
         errors = np.clip(self._values - values, -1e100, 1e100)

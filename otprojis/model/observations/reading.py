@@ -30,7 +30,11 @@ _TRIAL_POINTS = 200  # at which the likelihood of inputs is tried before any cal
 
 
 def checked_observations(observations: Any) -> tuple[Any, ...]:
-    if isinstance(observations, str) or not isinstance(observations, Iterable) or is_random_vector(observations):
+    if (
+        isinstance(observations, str)
+        or not isinstance(observations, Iterable)
+        or is_random_vector(observations)
+    ):
         raise TypeError(f"observations must be a list, not a {type(observations).__name__}.")
     for index, each in enumerate(observations := tuple(observations)):
         if not (isinstance(each, Observation) or (is_random_vector(each) and each.isEvent())):
@@ -41,25 +45,29 @@ def checked_observations(observations: Any) -> tuple[Any, ...]:
     return observations
 
 
-def observed(subject: ot.RandomVector, plain: LimitState, observations: Sequence[Any], by_law: bool) -> LimitState:
+def observed(
+    subject: ot.RandomVector, plain: LimitState, observations: Sequence[Any], by_law: bool
+) -> LimitState:
     """The `plain` limit state of an event or a vector, with the observed outputs after its own.
 
     If `by_law`, input vectors of one distribution are taken for the same: pickling makes copies of them.
     """
     reader, transform = EventReader(share=True), plain.transform
-    factors, texts, columns = [], [], {}
+    factors, texts, condition = [], [], plain.condition
+    columns: dict[int, int] = {}  # of the pipeline, each with its place among the observed ones
     with shared_python_models():
         if subject.isEvent():
             condition = reader.read(subject)
         else:
             reader.compare(reader.vector(reader.function(subject)), 0, NON_NEGATIVE)
-            condition = plain.condition
         origins, inputs = tuple(reader.origins.values()), reader.root
         model = {content_key(function) for function, _ in reader.builder.build().steps}
         for index, observation in enumerate(observations):
             name = f"observation {index} ({_name(observation)})"
             factor, text = _read(alone := EventReader(share=True), observation, name)
-            places = _places(alone.root, inputs, name, by_law or isinstance(implementation(subject), ot.ProcessEvent))
+            places = _places(
+                alone.root, inputs, name, by_law or isinstance(implementation(subject), ot.ProcessEvent)
+            )
             if _is_free(pipeline := alone.builder.build(), model) or places is not None:
                 factor = _on_inputs(factor, pipeline, transform, places)
             else:
@@ -76,7 +84,7 @@ def observed(subject: ot.RandomVector, plain: LimitState, observations: Sequence
         origins=origins,
         response=_whole_response(pipeline) or reader.response(pipeline),
         factors=tuple(factors),
-        observed=tuple(columns),
+        observed=tuple(columns) + (0,) * (condition is None),  # a mean needs its own output too
         variant=hashlib.sha256(repr((texts, pipeline.outputs, list(columns))).encode()).hexdigest(),
     ).with_response()
 
@@ -94,7 +102,7 @@ def _read(reader: EventReader, observation: Any, name: str) -> tuple[Factor, str
         columns = [reader.builder.output(source, index) for index in range(vector.getDimension())]
         return observation._factor(name, np.array(columns)), observation._fingerprint()
     parts = Comparisons.of(condition := reader.read(observation))
-    columns, firsts, places = np.unique(parts.columns, return_index=True, return_inverse=True)
+    tested, firsts, places = np.unique(parts.columns, return_index=True, return_inverse=True)
 
     def margins(values: Array) -> Array:
         return parts.margins(values[:, places])
@@ -102,7 +110,7 @@ def _read(reader: EventReader, observation: Any, name: str) -> tuple[Factor, str
     return Occurred(
         name=name,
         log_likelihood=lambda values: np.where(parts.logic.combine(margins(values)) >= 0, 0.0, -np.inf),
-        columns=np.array(columns),
+        columns=tested,
         centres=parts.thresholds[firsts],
         margins=margins,
         places=places,
@@ -111,14 +119,16 @@ def _read(reader: EventReader, observation: Any, name: str) -> tuple[Factor, str
 
 
 def _places(root: ot.RandomVector, inputs: ot.RandomVector, name: str, by_law: bool) -> list[int] | None:
-    """None if `root` is the vector of inputs. Else its columns there: a marginal forgets where it came from."""
+    """None if `root` is the vector of inputs. Else its columns there, found by name: it is a marginal."""
     if root.getId() == inputs.getId():
         return None
     own, whole = law_of(root), law_of(inputs)
     if by_law and repr(own) == repr(whole):
         return None
     names = list(whole.getDescription())
-    if own.getDimension() < max(len(names), 2) and all(names.count(each) == 1 for each in own.getDescription()):
+    if own.getDimension() < max(len(names), 2) and all(
+        names.count(each) == 1 for each in own.getDescription()
+    ):
         places = [names.index(each) for each in own.getDescription()]
         if repr(whole.getMarginal(places)) == repr(own) or whole.getMarginal(places) == own:
             return places
@@ -138,9 +148,13 @@ def _is_free(pipeline: Pipeline, model: set[Any]) -> bool:
     )
 
 
-def _on_inputs(factor: Factor, pipeline: Pipeline, transform: InputTransform, places: list[int] | None) -> Factor:
+def _on_inputs(
+    factor: Factor, pipeline: Pipeline, transform: InputTransform, places: list[int] | None
+) -> Factor:
     if not _is_free(pipeline, set()):
-        raise ValueError(f"Build the vector of {factor.name} from all the inputs, not from a marginal of them.")
+        raise ValueError(
+            f"Build the vector of {factor.name} from all the inputs, not from a marginal of them."
+        )
     columns: Indices = factor.columns
 
     def known(points: Array) -> Array:
@@ -152,7 +166,9 @@ def _on_inputs(factor: Factor, pipeline: Pipeline, transform: InputTransform, pl
 
 def _whole_response(pipeline: Pipeline) -> Response | None:
     """All the outputs of the functions of the inputs, if the rest follows from them at no call."""
-    first: dict[int, Any] = {number: each for number, (each, source) in enumerate(pipeline.steps, 1) if not source.step}
+    first: dict[int, Any] = {
+        number: each for number, (each, source) in enumerate(pipeline.steps, 1) if not source.step
+    }
     plain = all(isinstance(each, ot.Function | ot.Evaluation) for each in first.values())
     if not plain or any(not source.step for source in pipeline.outputs) or pipeline.has_model_after(first):
         return None

@@ -156,7 +156,9 @@ class FileLedger(Ledger):
                     ran = ~np.isnan(arrays["values"]).any(axis=1)
                     if ran.any():
                         tables[number, table.shape[1]].append((points[arrays["rows"][ran]], table[ran]))
-        return [(np.vstack([x for x, _ in each]), np.vstack([y for _, y in each])) for each in tables.values()]
+        return [
+            (np.vstack([x for x, _ in each]), np.vstack([y for _, y in each])) for each in tables.values()
+        ]
 
     def close(self) -> None:
         self.file.close()

@@ -1,7 +1,7 @@
 """The engine's candidates and checks, with the predicted posterior in the place of the input law.
 
 A candidate's weight holds the predicted likelihood ``l``. With ``L`` the real one and ``s`` the predicted
-failure probability, a check adds ``w (L fails / l - s) / pi``: the sum stays unbiased whatever ``l`` and ``s``.
+failure probability, a check adds ``w (L fails / l - s) / pi``. The sum is unbiased for any ``l`` and ``s``.
 """
 
 from collections.abc import Sequence
@@ -67,10 +67,14 @@ class PosteriorPool(CandidatePool):
             return np.column_stack([likelihood.scaled(points), classifier.predict(points)[0]])
 
         every = [classifier, *likelihood.classifiers]
-        boxes: list[Box] = [gate.box(state.dimension) for each in every for gate, _ in getattr(each, "pieces", ())]
+        boxes: list[Box] = [
+            gate.box(state.dimension) for each in every for gate, _ in getattr(each, "pieces", ())
+        ]
         most = min(_COORDINATES // state.dimension, *(each.surrogate.most_candidates for each in every))
         sizes = min(_LEAST_SIZE, most), most
-        proposal = Tempered.toward(log_target, outputs, boxes, state.problem.discrete, known, seeds, sizes, rng)
+        proposal = Tempered.toward(
+            log_target, outputs, boxes, state.problem.discrete, known, seeds, sizes, rng
+        )
         return cls.drawn(proposal, classifier, likelihood, log_evidence, 0, rng)
 
     @classmethod
@@ -90,7 +94,9 @@ class PosteriorPool(CandidatePool):
             log_evidence = float(log_sum(drawn.log_weights + first))
         log_weights = drawn.log_weights + (logs := np.maximum(first - log_evidence, _FLOOR))
         excess = np.maximum(second - 2 * (logs + log_evidence), 1e-12)
-        predictions = Uncertain(*classifier.predict(drawn.values), -log_weights, excess + np.log(-np.expm1(-excess)))
+        predictions = Uncertain(
+            *classifier.predict(drawn.values), -log_weights, excess + np.log(-np.expm1(-excess))
+        )
         candidates = replace(drawn, log_weights=log_weights)
         return cls(proposal, classifier, candidates, predictions, likelihood, log_evidence)
 
@@ -100,7 +106,10 @@ class PosteriorPool(CandidatePool):
     @property
     def distance(self) -> float:
         """How much further out than usual the points of the integral lie, as a reliability index."""
-        points, shares = self.candidates.values, normalised(self.candidates.log_weights + self.predictions.log_chances)
+        points, shares = (
+            self.candidates.values,
+            normalised(self.candidates.log_weights + self.predictions.log_chances),
+        )
         return float(np.sqrt(max(shares @ squared_norms(points) - points.shape[1], 0)))
 
     def predict(self, points: Array) -> Uncertain:
@@ -125,7 +134,7 @@ class PosteriorAcquisition(Acquisition):
         pool, cost = self.pool, super().cost(outliers)
         log_terms = pool.candidates.log_weights - self._log_densities - 2 * pool.log_probability
         log_variance = log_sum(log_terms + pool.predictions.log_chances + pool.predictions.log_variances)
-        return replace(cost, variance=cost.variance + float(np.exp(min(log_variance, 300))))
+        return replace(cost, variance=cost.variance + float(np.exp(np.minimum(log_variance, 300))))
 
     def _criteria(self, predictions: Predictions) -> Array:
         assert isinstance(predictions, Uncertain)
@@ -151,5 +160,7 @@ class PosteriorChecks(CheckSampler):
         assert (checks := draw.checks) is not None
         batch = yield Draw("search", draw.points)
         logs = self.acquisition.pool.log_corrections(batch)
-        checks = replace(checks, log_weights=checks.log_weights + logs, chances=checks.chances * np.exp(-logs))
+        checks = replace(
+            checks, log_weights=checks.log_weights + logs, chances=checks.chances * np.exp(-logs)
+        )
         return replace(batch, draw=replace(draw, checks=checks))

@@ -36,7 +36,9 @@ class Posterior:
         real = pool.likelihood.real(join(estimator.batches))
         if estimator.estimate == 0 or not (real.sum(axis=0) > -np.inf).any():
             counts = (real > -np.inf).sum(axis=1)
-            names = tuple(pool.likelihood.factors[each].name for each in np.flatnonzero(counts == counts.min()))
+            names = tuple(
+                pool.likelihood.factors[each].name for each in np.flatnonzero(counts == counts.min())
+            )
             return cls(pool, pool.log_evidence, conflicts=names)
         doubts = diagnose(estimator, History.empty(pool.candidates.values.shape[1]))
         warnings = tuple(f"The evidence of the observations is in doubt. {doubt}" for doubt in doubts)
@@ -91,7 +93,9 @@ def _plausible(outcome: Outcome, likelihood: Likelihood) -> Outcome:
         return outcome
     weighty = shares(failures) > 1e-3 / len(failures.values)
     logs = likelihood.log_moments(failures.values)[0]
-    kept = weighty | (logs > np.quantile(logs[weighty], 0.01) - _LOG_SLACK) & (np.arange(len(logs)) < (witnesses or 0))
+    kept = weighty | (logs > np.quantile(logs[weighty], 0.01) - _LOG_SLACK) & (
+        np.arange(len(logs)) < (witnesses or 0)
+    )
     return replace(
         outcome,
         failures=select(failures, kept),

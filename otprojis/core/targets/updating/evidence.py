@@ -1,40 +1,31 @@
 """The evidence, which is the mean of the likelihood. Its steps interrupt those of the numerator."""
 
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from ...arrays import Array, Rng, squared_norms
-from ...batch import Batch, Calls, Draw, join
+from ...arrays import Array, Rng
+from ...batch import Batch, Draw, join
 from ...classifier import Classifier
-from ...engine import estimating, explanation, levels, refinement, sampling
-from ...engine.auxiliary import known_failures
-from ...engine.fitting import fit
-from ...engine.planning import may_lead
-from ...engine.problem import Problem
+from ...engine import estimating, refinement, sampling
 from ...engine.run import Decision
-from ...engine.state import Forecast, Plan, State
+from ...engine.state import State
 from ...estimation.cost import NOMINAL_ERROR
-from ...estimation.stopping import LOOSEST_ERROR
-from ...laws.reduction import reduce
 from ...outcome import Outcome
-from ...subset import LOG_SMALLEST
-from ...surrogates.surrogate import Surrogate
-from ...surrogates.training import TrainingSet
-from ...weights import log_sum, normalised, reliability_index
+from ...weights import effective_size, log_sum
 from ..probability import Probability, needs_update
-from .checks import PosteriorChecks, PosteriorPool
-from .conclusion import Posterior, conflicts, given_data
+from .checks import PosteriorPool
+from .conclusion import Posterior, conflicts
 from .joint import Likelihood
-from typing import TYPE_CHECKING
-from .plans import Updating, certain, on_points, planned, pool_of
+from .plans import Updating, certain, planned, pool_of
 
 if TYPE_CHECKING:
     from .target import Conditional
 
 EVIDENCE_ERROR = 0.55  # of the error allowed to the ratio
 _KNOWN_ERROR = 0.15  # likewise, if the evidence costs no call
+_MOST_POOLS = 20  # of the largest size, for such an evidence
 _EVIDENCE_CALLS = 0.35  # of those that are left, at most
 _CONFIRMING = 3  # forecasts that agree, from which the engine takes a surrogate for converged
 _CONFLICTS = 4  # plans in a row that cannot explain the data, after which the run ends
@@ -56,11 +47,15 @@ class Evidence(Probability):
         state = replace(state, target=self)
         if not self.likelihood.is_known and self.waiting.plan is None and sampling.missing_draws(state):
             return state
-        last = pool_of(state) if state.plan else self._numerator.data.pool if self._numerator.posterior else None
+        last = (
+            pool_of(state) if state.plan else self._numerator.data.pool if self._numerator.posterior else None
+        )
         known, seeds = [last.proposal.law] if last else [], np.empty((0, state.dimension))
         pool = PosteriorPool.toward(state, self.classifier(state), self.likelihood, None, known, seeds, rng)
         change = pool.log_evidence - last.log_evidence if last else 0.0
-        forecasts = tuple(replace(each, log_probability=each.log_probability - change) for each in state.forecasts)
+        forecasts = tuple(
+            replace(each, log_probability=each.log_probability - change) for each in state.forecasts
+        )
         found = conflicts(pool)
         self = replace(self, conflicts=(*self.conflicts, found) if found else ())
         reach = max(pool.distance, cast(Updating, self.waiting).reach)
@@ -70,7 +65,9 @@ class Evidence(Probability):
         if self.likelihood.is_known:
             return self.integrate, "the observations cost no call"
         if state.estimation:
-            if estimating.is_over(state) or not state.problem.remaining():
+            if estimating.is_over(state) or (
+                state.estimation.estimator.count and not state.problem.remaining()
+            ):
                 return self.end, "the evidence is estimated"
             if estimating.is_disproved(state):
                 return estimating.restart, "the evidence costs far more than predicted"
@@ -100,19 +97,25 @@ class Evidence(Probability):
     def classifier(self, state: State) -> Classifier:
         """As good as the worst surrogate of an observed output."""
         found = [group.selection.best for group in self.likelihood.groups]
-        noise, error = np.max([(0, 0), *((each.noise, each.error) if each else (1, 1) for each in found)], axis=0)
+        noise, error = np.max(
+            [(0, 0), *((each.noise, each.error) if each else (1, 1) for each in found)], axis=0
+        )
         return replace(certain(), noise=noise, error=error)
 
     def integrate(self, state: State, rng: Rng) -> State:
         """On the candidates alone."""
         pool = pool_of(state)
-        size = pool.size_for((_KNOWN_ERROR * min(self.allowed, NOMINAL_ERROR)) ** 2)
-        drawn = pool.proposal.draw(int(np.clip(size, *pool.proposal.sizes)), rng)
-        free = Batch.of(Draw("search", drawn.values), np.zeros(len(drawn.values)))
-        logs = drawn.log_weights + self.likelihood.real(free).sum(axis=0)
-        if (log_evidence := float(log_sum(logs))) == -np.inf or self.conflicts:
-            return self._resumed(state, Posterior(pool, log_evidence, np.inf, conflicts=conflicts(pool, always=True)))
-        error = float(np.sqrt(max((normalised(logs) ** 2).sum() - 1 / drawn.group_count, 0)))
+        size = pool.size_for((_KNOWN_ERROR * (min(self.allowed, NOMINAL_ERROR) or NOMINAL_ERROR)) ** 2)
+        least, most = pool.proposal.sizes
+        size, count, terms = int(np.clip(size, least, most)), int(min(size / most + 1, _MOST_POOLS)), []
+        for _ in range(count):
+            drawn = pool.proposal.draw(size, rng)
+            free = Batch.of(Draw("search", drawn.values), np.zeros(len(drawn.values)))
+            terms.append(drawn.log_weights + self.likelihood.real(free).sum(axis=0) - np.log(count))
+        log_evidence = float(log_sum(logs := np.concatenate(terms)))
+        if log_evidence == -np.inf or self.conflicts:
+            return self._resumed(state, Posterior(pool, log_evidence, conflicts=conflicts(pool, always=True)))
+        error = float(np.sqrt(max(1 / effective_size(logs) - 1 / (size * count), 0)))
         return self._resumed(state, Posterior(pool, log_evidence, error, is_checked=True))
 
     def end(self, state: State, rng: Rng) -> State:
@@ -137,7 +140,9 @@ class Evidence(Probability):
         waiting = cast(Updating, self.waiting)
         plan = waiting.plan and replace(waiting.plan, forecasts=waiting.forecasts[:-1], evaluations=-1)
         reach = cast(Updating, state).reach
-        return replace(waiting, target=target, history=state.history, search=state.search, plan=plan, reach=reach)
+        return replace(
+            waiting, target=target, history=state.history, search=state.search, plan=plan, reach=reach
+        )
 
 
 def begin_evidence(state: State, rng: Rng | None = None) -> State:
@@ -145,8 +150,5 @@ def begin_evidence(state: State, rng: Rng | None = None) -> State:
     problem, own = state.problem, cast("Conditional", state.target)
     kept = int((1 - _EVIDENCE_CALLS) * problem.remaining())
     shared = replace(problem, remaining=lambda: max(problem.remaining() - kept, 0))
-    allowed = problem.rule.allowed_error(state.estimate if state.plan else 1.0)
-    target = Evidence(waiting=state, likelihood=own.likelihood, allowed=allowed)
+    target = Evidence(waiting=state, likelihood=own.likelihood, allowed=own.ratio_error(state))
     return replace(state, problem=shared, target=target, plan=None, levels=replace(state.levels, margins=()))
-
-

@@ -36,7 +36,7 @@ class Likelihood:
         return [best for group in self.groups if (best := group.selection.best)]
 
     def refitted(self, state: State, rng: Rng) -> "Likelihood":
-        groups = () if self.is_known else self.groups or self._first_groups(state)
+        groups = self.groups if self.groups or self.is_known else self._first_groups(state)
         fitted = replace(self, groups=tuple(group.refitted(state, rng) for group in groups))
         draws = fitted._predict(rng.standard_normal((_SPREAD_POINTS, state.dimension)))
         factors = []
@@ -82,7 +82,9 @@ class Likelihood:
         return logs
 
     def _predict(self, points: Array) -> list[Array]:
-        learned = np.concatenate([np.empty((3, len(points), 0)), *(g.predict(points) for g in self.groups)], axis=2)
+        learned = np.concatenate(
+            [np.empty((3, len(points), 0)), *(g.predict(points) for g in self.groups)], axis=2
+        )
         order = np.concatenate([np.empty(0, dtype=int), *(group.columns for group in self.groups)])
         return [
             np.clip(np.nan_to_num(factor.known(points), nan=HUGE), -HUGE, HUGE) * [[[1]], [[0]], [[1]]]
@@ -94,17 +96,21 @@ class Likelihood:
     def _first_groups(self, state: State) -> tuple[Outputs, ...]:
         centres: dict[int, float] = {}
         drawn = state.history.observed[state.history.given :]
-        for factor in sorted((each for each in self.factors if not each.known), key=lambda f: f.centres is None):
+        for factor in sorted(
+            (each for each in self.factors if not each.known), key=lambda f: f.centres is None
+        ):
             if (own := factor.centres) is None:
                 values = drawn[np.isfinite(drawn).all(axis=1)][:, factor.columns]
                 own = normalised(np.fmax(checked(factor, values), -1e3)) @ values
             centres = dict(zip(factor.columns.tolist(), own, strict=True)) | centres
         columns = np.array(sorted(centres))
         alone = len(columns) <= _ALONE
-        fitters = encoded(tuple(each for each in FITTERS if alone or each is not fit_subspace), state.problem.discrete)
+        fitters = encoded(
+            tuple(each for each in FITTERS if alone or each is not fit_subspace), state.problem.discrete
+        )
         return tuple(
-            Outputs(group, np.array([centres[column] for column in group]), Selection(fitters, gradients=None))
+            Outputs(
+                group, np.array([centres[column] for column in group]), Selection(fitters, gradients=None)
+            )
             for group in (columns[:, None] if alone else [columns])
         )
-
-

@@ -1,4 +1,4 @@
-"""Surrogates of the observed outputs. The engine fits them, and traces their regimes, as it does a margin's."""
+"""Surrogates of the observed outputs. The engine fits them and traces their regimes, as for a margin."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -73,7 +73,7 @@ class Outputs:
 
     def refitted(self, state: State, rng: Rng) -> "Outputs":
         usual = np.nanmedian(state.history.observed[:, self.columns], axis=0)
-        return self._of(drive(fit(self.view(state), rng), lambda gradients: None), usual=usual)
+        return replace(self._of(drive(fit(self.view(state), rng), lambda gradients: None)), usual=usual)
 
     def explained(self, state: State, rng: Rng) -> Calls[tuple["Outputs", Batch | None]]:
         """With their largest outliers traced to a cause; and the points that the history must take."""
@@ -110,8 +110,8 @@ class Outputs:
                 found[:, chunk] = values + self.centres, errors, scaled
         return found
 
-    def _of(self, view: State, **changes: Array) -> "Outputs":
-        return replace(self, selection=view.selection, regimes=view.regimes, search=view.search, **changes)
+    def _of(self, view: State) -> "Outputs":
+        return replace(self, selection=view.selection, regimes=view.regimes, search=view.search)
 
     def _margins(self, observed: Array) -> tuple[Array, Array]:
         """The largest, and each. Where one is missing all are -inf, as for a failed run."""

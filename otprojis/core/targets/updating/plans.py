@@ -5,28 +5,12 @@ from typing import cast
 
 import numpy as np
 
-from ...arrays import Array, Rng, squared_norms
-from ...batch import Batch, Calls, Draw, join
+from ...arrays import Array
 from ...classifier import Classifier
-from ...engine import estimating, explanation, levels, refinement, sampling
-from ...engine.auxiliary import known_failures
-from ...engine.fitting import fit
-from ...engine.planning import may_lead
-from ...engine.problem import Problem
-from ...engine.run import Decision
 from ...engine.state import Forecast, Plan, State
-from ...estimation.cost import NOMINAL_ERROR
-from ...estimation.stopping import LOOSEST_ERROR
 from ...laws.reduction import reduce
-from ...outcome import Outcome
-from ...subset import LOG_SMALLEST
 from ...surrogates.surrogate import Surrogate
-from ...surrogates.training import TrainingSet
-from ...weights import log_sum, normalised, reliability_index
-from ..probability import Probability, needs_update
 from .checks import PosteriorChecks, PosteriorPool
-from .conclusion import Posterior, conflicts, given_data
-from .joint import Likelihood
 
 _SURE = 40.0  # a scaled margin
 
@@ -57,7 +41,9 @@ def on_points(classifier: Classifier, noise: float) -> Classifier:
     """With the points themselves as coordinates, and at least this noise."""
     inner = classifier.surrogate
     if (directions := inner.directions) is not None:
-        outer = replace(inner, directions=None, planes=None, predict=lambda x: inner.predict(reduce(x, directions)))
+        outer = replace(
+            inner, directions=None, planes=None, predict=lambda x: inner.predict(reduce(x, directions))
+        )
         classifier = replace(classifier, surrogate=outer)
     return replace(classifier, noise=max(classifier.noise, noise))
 
@@ -70,6 +56,14 @@ def certain() -> Classifier:
 
     none = np.empty((0, 1))
     surrogate = Surrogate(
-        "constant", None, predict, np.ones(1), np.positive, np.positive, np.empty(0, int), none, (none, none[:, 0])
+        "constant",
+        None,
+        predict,
+        np.ones(1),
+        np.positive,
+        np.positive,
+        np.empty(0, int),
+        none,
+        (none, none[:, 0]),
     )
     return Classifier(surrogate, 0.0, 0.0, 1.0, 0.0, none[:, 0], none)

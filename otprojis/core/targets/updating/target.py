@@ -9,33 +9,32 @@ from typing import cast
 
 import numpy as np
 
-from ...arrays import Array, Rng, squared_norms
-from ...batch import Batch, Calls, Draw, join
-from ...classifier import Classifier
-from ...engine import estimating, explanation, levels, refinement, sampling
+from ...arrays import Rng
+from ...batch import Batch, Calls
+from ...engine import estimating, explanation, exploration, levels
 from ...engine.auxiliary import known_failures
 from ...engine.fitting import fit
 from ...engine.planning import may_lead
 from ...engine.problem import Problem
 from ...engine.run import Decision
-from ...engine.state import Forecast, Plan, State
-from ...estimation.cost import NOMINAL_ERROR
-from ...estimation.stopping import LOOSEST_ERROR
-from ...laws.reduction import reduce
+from ...engine.state import State
 from ...outcome import Outcome
 from ...subset import LOG_SMALLEST
-from ...surrogates.surrogate import Surrogate
 from ...surrogates.training import TrainingSet
-from ...weights import log_sum, normalised, reliability_index
+from ...weights import reliability_index
 from ..probability import Probability, needs_update
-from .checks import PosteriorChecks, PosteriorPool
-from .conclusion import Posterior, conflicts, given_data
-from .joint import Likelihood
+from .checks import PosteriorPool
+from .conclusion import Posterior, given_data
 from .evidence import EVIDENCE_ERROR, begin_evidence
+from .joint import Likelihood
 from .plans import Updating, certain, on_points, planned, pool_of
 
 _SEEDS = 12  # real failure points that tempering starts from
+_MOST_SPENT = 0.8  # of the error allowed to the ratio, on the evidence
 
+_ROUGH_EVIDENCE = (
+    "The evidence of the observations did not reach its share of the target error. Allow more calls."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +52,10 @@ class Conditional(Probability):
         return self._updated(state, rng) if needs_update(state) else state
 
     def next_step(self, state: State) -> Decision:
-        if self.data.conflicts or (self.has_reached and state.plan is None):
+        if self.data.conflicts:
             return None
+        if self.has_reached and state.plan is None:
+            return None if state.search.reach else (exploration.probe, "the data exclude the known failures")
         decision = super().next_step(state)
         is_ready = decision is not None and decision[0] is estimating.begin_planned
         is_due = explanation.can_explain if is_ready else explanation.must_explain
@@ -77,14 +78,25 @@ class Conditional(Probability):
 
     def answer(self, state: State, stop: str | None, rng: Rng) -> Outcome:
         """The history's weights are those of the input law, so they have no say."""
+        groups = [group.view(state) for group in self.likelihood.groups if state.estimation]
         history = replace(state.history, counts=np.zeros(len(state.history)))
         state = replace(state, history=history, levels=replace(state.levels, margins=()))
-        return given_data(super().answer(state, stop, rng), self.posterior, self.likelihood, rng)
+        outcome, doubts = super().answer(state, stop, rng), set()
+        if state.estimation:
+            doubts = {each for group in groups for each in explanation.warnings(group)}
+            if self.data.error > _MOST_SPENT * self.ratio_error(state) > 0:
+                doubts.add(_ROUGH_EVIDENCE)
+        outcome = replace(outcome, warnings=tuple(dict.fromkeys([*outcome.warnings, *sorted(doubts)])))
+        return given_data(outcome, self.posterior, self.likelihood, rng)
 
     def allowed_error(self, state: State) -> float:
-        allowed = super().allowed_error(state)
-        spent = min(self.data.error, 0.8 * allowed) if self.data.is_checked else EVIDENCE_ERROR * allowed
-        return float(np.sqrt(allowed**2 - spent**2))
+        allowed = self.ratio_error(state)
+        spent = self.data.error if self.data.is_checked else EVIDENCE_ERROR * allowed
+        return float(np.sqrt(allowed**2 - min(spent, _MOST_SPENT * allowed) ** 2))
+
+    def ratio_error(self, state: State) -> float:
+        """That is allowed to both integrals together."""
+        return state.problem.rule.allowed_error(state.estimate if state.plan else 1.0)
 
     def training_set(self, state: State, training: TrainingSet) -> TrainingSet:
         return replace(training, rough=self.has_reached or state.reached)
@@ -95,10 +107,26 @@ class Conditional(Probability):
 
     def not_reached(self, state: State) -> str:
         if self.posterior and self.data.conflicts:
-            return "No probability can be given on these data."
+            return "Nothing can be estimated from these data."
         if self.has_reached:
             return "Given the data, the surrogate finds no failure. They may make the event impossible."
         return super().not_reached(state)
+
+    def refitted(self, state: State, rng: Rng) -> Likelihood:
+        return self.likelihood.refitted(state, rng)
+
+    def integrand(self, state: State) -> Likelihood:
+        """What the indicator of the event is multiplied by."""
+        return self.likelihood
+
+    def candidates(self, state: State, rng: Rng) -> PosteriorPool:
+        noise = max((each.noise for each in self.likelihood.classifiers), default=0.0)
+        classifier = on_points(state.classifier or certain(), noise)
+        known = [self.data.pool.proposal.law, *([pool_of(state).proposal.law] if state.plan else [])]
+        seeds = np.vstack([known_failures(state, rng)[:_SEEDS], state.mode_points])
+        return PosteriorPool.toward(
+            state, classifier, self.integrand(state), self.data.log_evidence, known, seeds, rng
+        )
 
     @property
     def data(self) -> Posterior:
@@ -109,19 +137,15 @@ class Conditional(Probability):
         state = yield from fit(state, rng)
         if state.reached:  # from here on, only the surrogates can tell where the data put the failures
             self = replace(self, has_reached=True)
-            state = replace(state, target=self, levels=replace(state.levels, margins=state.levels.margins[:-1]))
+            state = replace(
+                state, target=self, levels=replace(state.levels, margins=state.levels.margins[:-1])
+            )
         if not (self.has_reached or may_lead(state) or (state.classifier and state.search.mode_points)):
             return replace(state, plan=None)
-        self = replace(self, likelihood=self.likelihood.refitted(state, rng))
-        noise = max((each.noise for each in self.likelihood.classifiers), default=0.0)
-        classifier = on_points(state.classifier or certain(), noise)
-        known = [self.data.pool.proposal.law, *([pool_of(state).proposal.law] if state.plan else [])]
-        seeds = np.vstack([known_failures(state, rng)[:_SEEDS], state.mode_points])
-        pool = PosteriorPool.toward(state, classifier, self.likelihood, self.data.log_evidence, known, seeds, rng)
+        self = replace(self, likelihood=self.refitted(state, rng))
+        pool = self.candidates(state, rng)
         if pool.log_probability < LOG_SMALLEST:
             return replace(state, target=self, plan=None, levels=replace(state.levels, required=True))
         index = max(reliability_index(pool.log_probability), 0)
         reach = max(np.hypot(index, self.data.pool.distance), pool.distance)
         return planned(replace(cast(Updating, state), target=self, reach=reach), pool, state.forecasts)
-
-

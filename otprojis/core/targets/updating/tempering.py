@@ -76,7 +76,9 @@ class Tempered:
         are points that may show other modes.
         """
         dimension = seeds.shape[1]
-        usual = np.vstack([rng.standard_normal((20, dimension)), *(law.sample(20, rng) for law in known), seeds])
+        usual = np.vstack(
+            [rng.standard_normal((20, dimension)), *(law.sample(20, rng) for law in known), seeds]
+        )
         boxes = [*boxes, *_thin_states(outputs, discrete, usual)]
 
         def outside(points: Array) -> Array:
@@ -84,8 +86,8 @@ class Tempered:
 
         found = []
         for box in (whole := Box.whole(dimension), *boxes):
-            directions = _directions(lambda x, box=box: outputs(box.map(x)), discrete, usual, rng)
-            target = outside if box is whole else lambda x, box=box: log_target(box.map(x))
+            directions = _directions(_inside(box, outputs), discrete, usual, rng)
+            target = outside if box is whole else _inside(box, log_target)
             found.append(_stratum(box, target, directions, known if box is whole else (), seeds, rng))
         shares = normalised(np.array([log_mass for _, log_mass in found])) + _LEAST_SHARE
         return cls(tuple(stratum for stratum, _ in found), shares / shares.sum(), sizes)
@@ -96,7 +98,9 @@ class Tempered:
 
     def draw(self, size: int, rng: Rng) -> Weighted:
         boxes, drawn = [stratum.box for stratum in self.strata[1:]], []
-        for stratum, share, count in zip(self.strata, self.shares, rng.multinomial(size, self.shares), strict=True):
+        for stratum, share, count in zip(
+            self.strata, self.shares, rng.multinomial(size, self.shares), strict=True
+        ):
             points, log_weights = stratum.draw(count, rng)
             counts = _counts(boxes, points)
             kept = (counts == 0) == (stratum is self.strata[0])
@@ -108,12 +112,21 @@ class Tempered:
         return None
 
 
+def _inside(box: Box, function: Function) -> Function:
+    return lambda points: function(box.map(points))
+
+
 def _counts(boxes: Sequence[Box], points: Array) -> Array:
-    return sum((box.holds(points) for box in boxes), np.zeros(len(points)))
+    return sum((box.probabilities(points) for box in boxes), np.zeros(len(points)))
 
 
 def _stratum(
-    box: Box, log_target: Function, directions: Array, known: Sequence[SubspaceMixture], seeds: Array, rng: Rng
+    box: Box,
+    log_target: Function,
+    directions: Array,
+    known: Sequence[SubspaceMixture],
+    seeds: Array,
+    rng: Rng,
 ) -> tuple[Stratum, float]:
     """With about the log of its integral."""
     width = min(len(directions) + 1, directions.shape[1])
@@ -124,7 +137,9 @@ def _stratum(
     starts = [SubspaceMixture.on(directions, wide), *known[-1:]]
     laws = tuple(_adapted(log_target, start, directions, size, rng) for start in starts)
     whole = Box.whole(directions.shape[1])
-    points, log_weights = Stratum(whole, laws, np.full(len(laws), 1 / len(laws))).draw(_FINAL_GROWTH * size, rng)
+    points, log_weights = Stratum(whole, laws, np.full(len(laws), 1 / len(laws))).draw(
+        _FINAL_GROWTH * size, rng
+    )
     log_weights += log_target(points)
     fitted = _fitted(points, _flattened(log_weights, _KEPT * size), directions, 16, rng)
     others = [*laws, starts[0], *known[:1]]
@@ -136,14 +151,16 @@ def _stratum(
     return Stratum(box, (fitted, *others), shares), float(log_mass)
 
 
-def _adapted(log_target: Function, law: SubspaceMixture, directions: Array, size: int, rng: Rng) -> SubspaceMixture:
+def _adapted(
+    log_target: Function, law: SubspaceMixture, directions: Array, size: int, rng: Rng
+) -> SubspaceMixture:
     """Each step fits the geometric mean of the last law and the target that its points can support."""
     best, stalls = -np.inf, 0
     for _ in range(_MOST_STEPS):
         logs = np.fmax(log_target(points := law.sample(size, rng)), -1e30)
         log_weights = _flattened(whole := logs - law.log_ratio(points), _KEPT * size)
         law = _fitted(points, log_weights, directions, 8, rng)
-        height = normalised(log_weights) @ (logs - squared_norms(reduce(points, directions)) / 2)
+        height = float(normalised(log_weights) @ (logs - squared_norms(reduce(points, directions)) / 2))
         best, stalls = max(best, height), stalls + (height < best + _PROGRESS)
         if stalls >= _STALLS or effective_size(whole) >= _KEPT * size:
             break
@@ -193,8 +210,10 @@ def _thin_states(outputs: Function, discrete: Sequence[Discrete], points: Array)
     usual, boxes = outputs(points), []
     for each in discrete:
         chances = np.pad(each.probabilities, 1)
-        dips = chances[1:-1] < np.minimum(np.maximum.accumulate(chances)[:-2], np.maximum.accumulate(chances[::-1])[::-1][2:])
+        dips = chances[1:-1] < np.minimum(
+            np.maximum.accumulate(chances)[:-2], np.maximum.accumulate(chances[::-1])[::-1][2:]
+        )
         thin = (each.highs - each.lows < _THIN) & (each.probabilities < _RARE) & (dips | each.is_mixed)
-        boxes += [each.box(state, points.shape[1]) for state in np.flatnonzero(thin)]
+        boxes += [each.box(state, points.shape[1]) for state in np.flatnonzero(thin).tolist()]
     effects = np.array([np.abs(outputs(box.map(points)) - usual).mean(axis=0).max() for box in boxes])
     return [boxes[index] for index in np.argsort(-effects)[:_MOST_STATES] if effects[index] > _EFFECT]
