@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...arrays import Rng
+from ...arrays import Array, Rng
 from ...batch import join
 from ...estimation.estimator import Estimator
 from ...estimation.verdict import diagnose
@@ -17,6 +17,7 @@ from .joint import Likelihood
 
 _FARTHEST = 12.0  # standard deviations, to which data may move the inputs: no input law is known further
 _MISFIT = 6.5  # standard deviations of a measurement's error, that the posterior may leave
+_TRIAL_POINTS, _WIDE = 500, 2.5  # of the posterior, and of a normal law so wide, that judge the data
 _POINTS, _COORDINATES = 4000, 1_000_000  # of the posterior, that a result keeps
 _LOG_SLACK = 2.0  # below the likelihoods of the failure points, for a real point to stand for them
 
@@ -46,15 +47,21 @@ class Posterior:
 
 
 def conflicts(pool: PosteriorPool, always: bool = False) -> tuple[str, ...]:
-    """The observations that the predicted posterior is far from; if `always`, at least the furthest."""
-    factors, weights = pool.likelihood.factors, normalised(pool.candidates.log_weights)
-    points = pool.candidates.values[resample(weights, 200, np.random.default_rng(0))]
-    logs = np.median(pool.likelihood.by_factor(points)[:, 0], axis=1)
-    failing = np.array([factor.misfit(log) > _MISFIT for factor, log in zip(factors, logs, strict=True)])
-    if not failing.any() and (always or pool.distance > _FARTHEST):
-        usual = pool.likelihood.by_factor(np.random.default_rng(0).standard_normal(points.shape))[:, 0]
-        failing[np.argmax(logs - usual.max(axis=1))] = True
-    return tuple(factors[index].name for index in np.flatnonzero(failing))
+    """The observations to blame if the predicted posterior is far from the data, or if `always`."""
+    factors, rng = pool.likelihood.factors, np.random.default_rng(0)
+
+    def misfits(logs: Array) -> Array:
+        return np.array([factor.misfit(log) for factor, log in zip(factors, logs, strict=True)])
+
+    points = pool.candidates.values[resample(normalised(pool.candidates.log_weights), _TRIAL_POINTS, rng)]
+    together = misfits(np.median(pool.likelihood.by_factor(points)[:, 0], axis=1))
+    if not (always or together.max() > _MISFIT or pool.distance > _FARTHEST):
+        return ()
+    alone = misfits(pool.likelihood.by_factor(_WIDE * rng.standard_normal(points.shape))[:, 0].max(axis=1))
+    blamed = alone if alone.max() > _MISFIT else together
+    return tuple(
+        factors[index].name for index in np.flatnonzero((blamed > _MISFIT) | (blamed.max() <= _MISFIT))
+    )
 
 
 def given_data(outcome: Outcome, posterior: Posterior | None, likelihood: Likelihood, rng: Rng) -> Outcome:

@@ -56,7 +56,9 @@ class ConditionalMean(Conditional):
         )
 
     def integrand(self, state: State) -> Likelihood:
-        factor = _Output(name="the output", log_likelihood=_log_output, columns=self.likelihood.groups[-1].columns)
+        factor = _Output(
+            name="the output", log_likelihood=_log_output, columns=self.likelihood.groups[-1].columns
+        )
         return replace(self.likelihood, factors=(*self.likelihood.factors, factor))
 
     def refitted(self, state: State, rng: Rng) -> Likelihood:
@@ -67,7 +69,9 @@ class ConditionalMean(Conditional):
             positive = np.isfinite(history.margins) & (history.margins >= 0)
             usual = positive & history.independent if (positive & history.independent).any() else positive
             centre = np.median(history.margins[usual]) if usual.any() else 0.0
-            output = Outputs(np.array([column]), np.array([centre]), Selection(state.selection.fitters, gradients=None))
+            output = Outputs(
+                np.array([column]), np.array([centre]), Selection(state.selection.fitters, gradients=None)
+            )
             likelihood = replace(likelihood, groups=(*likelihood.groups, output))
         return likelihood.refitted(state, rng)
 
@@ -75,7 +79,8 @@ class ConditionalMean(Conditional):
         pool = super().candidates(state, rng)
         shares = normalised(pool.candidates.log_weights + pool.predictions.log_chances)
         log_unit = max(
-            shares @ pool.likelihood.by_factor(pool.candidates.values)[-1, 0], pool.log_probability - _LOG_RARITY
+            shares @ pool.likelihood.by_factor(pool.candidates.values)[-1, 0],
+            pool.log_probability - _LOG_RARITY,
         )
         return replace(pool, log_evidence=pool.log_evidence + log_unit).redrawn(0, rng)
 

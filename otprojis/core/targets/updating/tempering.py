@@ -1,6 +1,6 @@
 """Candidates for an integral on the surrogates, by adaptive importance sampling with tempering."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,14 +13,8 @@ from ...laws.mixture_fit import fit_mixture, widen
 from ...laws.reduction import reduce
 from ...weighted import Weighted
 from ...weights import effective_size, log_sum, normalised, tempered, thinned
+from .subspace import Function, informed_directions, thin_states
 
-Function = Callable[[Array], Array]  # of standard points
-
-_WHOLE_SPACE = 6  # inputs, up to which a law acts on all of them
-_MORE_DIRECTIONS = 24  # at most, beside the mean gradients
-_VARYING = 0.03  # the root mean square of the gradients along such a direction
-_STEP = 1e-4  # of the differences
-_GRADIENT_VALUES = 4_000_000  # coordinates spent on them
 _WIDE = 2.5  # the standard deviation of the first law, which meets every mode
 _SIZE = (1500, 8)  # of a step: so many points, and so many for each entry of a covariance
 _KEPT = 0.2  # the share of effective points that tempering leaves
@@ -29,9 +23,6 @@ _PROGRESS, _STALLS = 0.3, 2  # tempering ends once the mean log density has twic
 _FINAL_GROWTH = 3  # of the size, for the last fit
 _DEFENSIVE_SHARE = 0.3  # of the candidates, on the wider laws
 _LEAST_SHARE = 0.05  # of a stratum
-_THIN, _RARE = 0.2, 0.02  # the width and the probability of a state that no normal law would find
-_MOST_STATES = 4  # with a stratum of their own
-_EFFECT = 0.05  # of a state on a scaled output
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,14 +70,14 @@ class Tempered:
         usual = np.vstack(
             [rng.standard_normal((20, dimension)), *(law.sample(20, rng) for law in known), seeds]
         )
-        boxes = [*boxes, *_thin_states(outputs, discrete, usual)]
+        boxes = [*boxes, *thin_states(outputs, discrete, usual)]
 
         def outside(points: Array) -> Array:
             return np.where(_counts(boxes, points) == 0, log_target(points), -np.inf)
 
         found = []
         for box in (whole := Box.whole(dimension), *boxes):
-            directions = _directions(_inside(box, outputs), discrete, usual, rng)
+            directions = informed_directions(_inside(box, outputs), discrete, usual, rng)
             target = outside if box is whole else _inside(box, log_target)
             found.append(_stratum(box, target, directions, known if box is whole else (), seeds, rng))
         shares = normalised(np.array([log_mass for _, log_mass in found])) + _LEAST_SHARE
@@ -179,41 +170,3 @@ def _fitted(points: Array, log_weights: Array, directions: Array, most: int, rng
     coordinates = reduce(points[kept], directions)
     most = int(np.clip(effective_size(log_weights) / (1.5 * coordinates.shape[1] ** 2), min(most, 2), most))
     return SubspaceMixture.on(directions, widen(fit_mixture(coordinates, weights, rng, most)))
-
-
-def _directions(outputs: Function, discrete: Sequence[Discrete], points: Array, rng: Rng) -> Array:
-    """The mean gradient of each output, and the directions in which the gradients or the states vary."""
-    if (dimension := points.shape[1]) <= _WHOLE_SPACE:
-        return np.eye(dimension)
-    points = rng.permutation(points)[: max(_GRADIENT_VALUES // dimension**2, 3)]
-    steps, inputs = np.full(dimension, _STEP), [each.input for each in discrete]
-    steps[inputs] = 2 * _WIDE
-
-    def gradients(point: Array) -> Array:
-        rows = np.array_split(np.arange(dimension), dimension**2 // _GRADIENT_VALUES + 1)
-        moves = (np.eye(len(each), dimension, each[0]) * steps for each in rows)
-        return (np.vstack([outputs(point + move) - outputs(point - move) for move in moves]).T) / (2 * steps)
-
-    found = np.array([gradients(point) for point in points])
-    found /= np.linalg.norm(found, axis=2, keepdims=True) + 1e-300
-    states = np.eye(dimension)[inputs] * np.abs(found[:, :, inputs]).max(axis=(0, 1))[:, None]
-    _, lengths, rows = np.linalg.svd(found.mean(axis=0), full_matrices=False)
-    means = rows[lengths > 1e-4]
-    varying = np.vstack([*found / np.sqrt(len(found)), states])
-    _, lengths, rows = np.linalg.svd(varying - varying @ means.T @ means, full_matrices=False)
-    directions = np.vstack([means, rows[lengths > _VARYING][:_MORE_DIRECTIONS]])
-    return np.eye(dimension) if len(directions) >= dimension - 1 else directions
-
-
-def _thin_states(outputs: Function, discrete: Sequence[Discrete], points: Array) -> list[Box]:
-    """Rare states that lie between others, and change an output most."""
-    usual, boxes = outputs(points), []
-    for each in discrete:
-        chances = np.pad(each.probabilities, 1)
-        dips = chances[1:-1] < np.minimum(
-            np.maximum.accumulate(chances)[:-2], np.maximum.accumulate(chances[::-1])[::-1][2:]
-        )
-        thin = (each.highs - each.lows < _THIN) & (each.probabilities < _RARE) & (dips | each.is_mixed)
-        boxes += [each.box(state, points.shape[1]) for state in np.flatnonzero(thin).tolist()]
-    effects = np.array([np.abs(outputs(box.map(points)) - usual).mean(axis=0).max() for box in boxes])
-    return [boxes[index] for index in np.argsort(-effects)[:_MOST_STATES] if effects[index] > _EFFECT]
