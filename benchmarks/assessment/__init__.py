@@ -1,0 +1,1 @@
+"""Several limit states, and fragility curves."""
