@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Rng
 from ..batch import Batch, Calls, Draw, join, relay
 from ..engine.exploration import with_probed
+from ..engine.fitting import refit
+from ..engine.outliers import outliers
 from ..engine.problem import Problem
 from ..engine.run import Run
 from ..engine.state import State
@@ -17,6 +19,8 @@ from ..outcome import Outcome
 from .probability import Probability
 
 _TRAINING_SIZES = (200, 3000)  # ten points for each input, within these bounds, go on to train another run
+_SMOOTH_NOISE = 0.05  # of a surrogate that the points of other runs help
+_OUTLIERS = 2
 _SHARE = 0.6  # of the calls left, at most, for one run while others wait
 
 
@@ -96,7 +100,8 @@ def inherited(state: State, batches: Sequence[Batch], rng: Rng) -> State:
     """A first state, with the evaluations of other runs.
 
     Their draws of the input law and their probes depend on no event, and count as this run's own. Their
-    other points only train the surrogate.
+    other points train the surrogate if it fits them well. If not, they crowd around some jump or regime,
+    and would spoil the fit everywhere: only the worst outliers are then kept, to be traced.
     """
     others = []
     for batch in batches:
@@ -110,7 +115,12 @@ def inherited(state: State, batches: Sequence[Batch], rng: Rng) -> State:
     if not others or not state.history.laws:
         return state
     batch = training_batch(join(others), rng)
-    return replace(state.extended(batch), inherited=len(batch.margins))
+    taught = refit(replace(state.extended(batch), inherited=len(batch.margins)), rng)
+    found = outliers(taught)
+    if taught.classifier is None or (taught.classifier.noise < _SMOOTH_NOISE and not found):
+        return taught
+    rows = np.array([each.row for each in found if each.row >= len(state.history)][:_OUTLIERS], dtype=int)
+    return replace(state.extended(batch.select(rows - len(state.history))), inherited=len(rows))
 
 
 def evaluations_of(state: State) -> Batch:

@@ -30,7 +30,8 @@ from .level import Level
 
 _SPAN = 10.0  # of the range of intensities, for the surrogate: about that of an input
 _ROWS = (200, 4)  # the latest points are fitted: a base, and more for each input
-_PILOT = (3, 10, 60)  # points that show the effect of the intensity: least, most, and for the whole range
+_PILOT = (2, 10, 60)  # points that show the effect of the intensity: least, most, and for the whole range
+_SPARE_CHECKS = 2
 _MOST_RESTARTS = 2
 _SAVING = 15  # checks, from which a refinement may pay
 _MISFIT = 2.0  # of the checks' residuals, over what is predicted or too small to matter
@@ -96,7 +97,7 @@ class Continued(Level):
             return screen, "a state or a tail of an input may change the model's behaviour"
         if explanation.can_explain(state):
             return explanation.explain, "an output is far from its prediction"
-        return None if exploration.is_unresolved(state) else (estimating.begin_planned, "the plan is cheap")
+        return None if exploration.is_unresolved(state) else (begin_checks, "the plan is cheap")
 
     def has_held(self, state: State) -> bool:
         """Of a run that is over: whether it made its estimate."""
@@ -146,7 +147,7 @@ def pilot(state: State, rng: Rng) -> Calls[State]:
 
 
 def probe(state: State, rng: Rng) -> Calls[State]:
-    """Let the neighbour's probes do a share of the search, and complete them. A surprise calls for a new fit."""
+    """Complete the neighbour's probes, which do a share of the search. A surprise calls for a new fit."""
     assert isinstance(target := state.target, Continued) and target.neighbour
     if state.search.reach is None:
         newest = np.reshape(target.chain.probes[::-1], (-1, state.dimension))
@@ -160,6 +161,13 @@ def probe(state: State, rng: Rng) -> Calls[State]:
 
 def screen(state: State, rng: Rng) -> Calls[State]:
     return _with_same_plan((yield from screening.screen(state, rng)))
+
+
+def begin_checks(state: State, rng: Rng) -> State:
+    """The first batch allows for the candidates' own error: a second would double so few checks."""
+    assert state.checks is not None
+    unseen = state.cost.unseen + _SPARE_CHECKS * state.planned_error
+    return estimating.begin(state, state.checks, replace(state.cost, unseen=unseen))
 
 
 def _with_same_plan(state: State) -> State:
