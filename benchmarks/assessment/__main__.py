@@ -25,9 +25,10 @@ MAX_CALLS = 30_000
 _BETWEEN = 20  # random intensities at which a curve is read
 _BLOCK = re.compile(r"(<!-- assessment -->\n).*(<!-- /assessment -->)", re.DOTALL)
 _HEADER = ["Problem", "Trusted", "Calls", "One run each", "Covered", "Between levels", "Risk", "Worst"]
-_METHOD = """Each problem has {seeds} seeds at a target of {target:.0%}; calls are medians, and "one run each" is for the
-first seed. The next columns count the 95% intervals of trusted studies that hold the exact answer: of the events
-or levels, of a curve at {between} random intensities, and of its risk; "worst" is the largest miss in standard errors."""
+_METHOD = """Each problem has {seeds} seeds at a target of {target:.0%}; calls are medians, and "one run each"
+is for the first seed. The next columns count the 95% intervals of trusted studies that hold the exact answer:
+of the events or levels, of a curve at {between} random intensities, and of its risk; "worst" is the largest
+miss, in standard errors."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,10 @@ def measure(name: str, target: float, seed: int) -> Entry:
     result = _run(otprojis.ProjectedFragility(case.event_of, case.intensities), target, seed)
     hazard = ot.Beta(1.5, 6, *case.intensities[[0, -1]])
     places = np.random.default_rng(seed).uniform(*case.intensities[[0, -1]], _BETWEEN)
-    between = [(result.computeProbability(t) - case.probability(t)) / result.computeStandardDeviation(t) for t in places]
+    between = [
+        (result.computeProbability(t) - case.probability(t)) / result.computeStandardDeviation(t)
+        for t in places
+    ]
     grid = np.linspace(*case.intensities[[0, -1]], 2001)
     risk = np.average(list(map(case.probability, grid)), weights=np.ravel(hazard.computePDF(grid[:, None])))
     levels = _misses(result.getProbabilityResults(), map(case.probability, case.intensities))
@@ -109,7 +113,9 @@ def main() -> None:
     print("", block, f"{machine()}; {versions()}", sep="\n")
     if options.write:
         page = DOCS / "calibration.md"
-        page.write_text(_BLOCK.sub(lambda found: found[1] + block + found[2], page.read_text("utf-8")), "utf-8")
+        page.write_text(
+            _BLOCK.sub(lambda found: found[1] + block + found[2], page.read_text("utf-8")), "utf-8"
+        )
 
 
 if __name__ == "__main__":

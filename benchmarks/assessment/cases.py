@@ -73,7 +73,9 @@ def _second_mode() -> Curve:
         return 2.5 + 25 * (t - 0.5) ** 2
 
     def event_of(t):
-        return event_on(standard_inputs(4), lambda x: np.maximum(_usage(x, t), 1 + (x[:, 0] - index(t)) / 2), 1.0)
+        return event_on(
+            standard_inputs(4), lambda x: np.maximum(_usage(x, t), 1 + (x[:, 0] - index(t)) / 2), 1.0
+        )
 
     return Curve(event_of, np.linspace(0, 1, 6), lambda t: 1 - special.ndtr(4.5 - t) * special.ndtr(index(t)))
 
@@ -103,9 +105,13 @@ def _drift_scores() -> interpolate.CubicSpline:
 
 def drift(levels: int) -> Curve:
     def event_of(t):
-        return event_on(standard_inputs(5), lambda u: _drift(*u.T[:4], t) / _lognormal(u[:, 4], 0.12, 0.2), 1.0)
+        return event_on(
+            standard_inputs(5), lambda u: _drift(*u.T[:4], t) / _lognormal(u[:, 4], 0.12, 0.2), 1.0
+        )
 
-    return Curve(event_of, np.geomspace(0.25, 2.6, levels), lambda t: float(special.ndtr(_drift_scores()(np.log(t)))))
+    return Curve(
+        event_of, np.geomspace(0.25, 2.6, levels), lambda t: float(special.ndtr(_drift_scores()(np.log(t))))
+    )
 
 
 CURVES: dict[str, Callable[[], Curve]] = {
@@ -133,7 +139,9 @@ def _events(outputs: Callable, dimension: int, count: int) -> list[ot.RandomVect
 def _with_mechanism(effect: Effect, dimension: int = 4) -> LimitStates:
     """Two smooth limit states, then one with a mechanism that they lack."""
     effects = [lambda t, z: 2.0 + 0.3 * z, lambda t, z: -0.3 * z, effect]
-    events = _events(lambda x: np.column_stack([_usage(x, each(0, x[:, 0])) for each in effects]), dimension, 3)
+    events = _events(
+        lambda x: np.column_stack([_usage(x, each(0, x[:, 0])) for each in effects]), dimension, 3
+    )
     return LimitStates(events, [_exact(each, 0) for each in effects])
 
 

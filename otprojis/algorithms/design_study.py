@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import openturns as ot
 
 from ..compat.designs import resumption
@@ -57,8 +58,9 @@ class DesignStudy:
             self._study.verify(index)
             state, siblings = family.references[index], next(len(g) for g in family.groups if index in g)
             subject = replace(subject, problem=replace(subject.problem, names=state.transform.names))
+            is_random = bool(np.not_equal(*state.transform.bounds).any())
             constraints.append(
-                Constraint(self._targets[index], subject, state.has_common_threshold, siblings)
+                Constraint(self._targets[index], subject, state.has_common_threshold, siblings, is_random)
             )
         return tuple(constraints)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import openturns as ot
 
+from ..core.targets.design.plain import PLAIN
 from . import design_graphs, text
 from .composite import CompositeResult, in_one_line
 from .design_record import DesignRecord
@@ -57,6 +58,9 @@ class DesignResult(CompositeResult):
         rows += [("cost", f"{record.cost:.6g}")] if record.cost_name else []
         for index, (result, target) in enumerate(zip(self._results, record.targets, strict=True)):
             name = f"probability {index}" if len(record.targets) > 1 else "probability"
-            rows.append((name, f"{in_one_line(result)}, target {text.number(target)}"))
+            figures = f"{in_one_line(result)}, target {text.number(target)}"
+            if result.getMethod() == PLAIN:
+                figures = f"{PLAIN}, {'violated' if result.getProbabilityEstimate() else 'met'}"
+            rows.append((name, figures))
         checked = sum(point.errors is not None for point in record.path)
         return [*rows, ("designs checked", str(checked)), *self._last_rows()]

@@ -15,7 +15,7 @@ from ...engine.state import State
 from ...outcome import Outcome
 from ..probability import Probability
 from ..shared import evaluations_of, training_batch
-from .plain import PlainDeficit, raw_margins
+from .plain import PLAIN, PlainDeficit, raw_margins
 from .problem import Estimate
 
 _NEGLIGIBLE = 1e-3  # of the target: far more than the error of a level's probability
@@ -30,7 +30,7 @@ class CappedProbability(Probability):
 
     def next_step(self, state: State) -> Decision:
         if self.plain_margin(state) is not None:
-            is_over = state.search.reach is not None
+            is_over = state.search.reach is not None or not (self.plain and self.plain.constraint.is_random)
             return None if is_over else (probe_plain, "unusual inputs may have an effect")
         if self.bound(state) is None:
             return super().next_step(state)
@@ -80,7 +80,7 @@ class Check:
         outcome, target, stop = run.answer(stop), run.state.target, stop_cause(run.state, stop)
         assert isinstance(target, CappedProbability)
         if run.is_over and target.plain and (margin := target.plain_margin(run.state)) is not None:
-            certain = replace(outcome, method="plain constraint", estimate=float(margin >= 0), variance=0.0)
+            certain = replace(outcome, method=PLAIN, estimate=float(margin >= 0), variance=0.0)
             return cls(target.plain.estimate(design, margin), replace(certain, warnings=()), False, None)
         if stop is None and (bound := target.bound(run.state)) is not None:
             return cls(Estimate(design, bound, 1.0), outcome, True, None)

@@ -16,6 +16,7 @@ from .problem import Constraint, Estimate
 from .region import TrustRegion
 from .solving import TOLERANCE
 
+PLAIN = "plain constraint"  # the method of its check, for the user
 _SLACK = 2 * TOLERANCE  # so that a deficit which counts as 0 is still on the safe side
 _ROWS = (20, 8)  # the nearest designs that are fitted: a base, and more for each variable
 

@@ -21,6 +21,7 @@ class Constraint:
     subject: Subject  # at all designs: each point is a design and then a standard point
     common_unit: bool  # whether its components' margins can be compared as they are
     siblings: int = 1  # the constraints on its model, itself included
+    is_random: bool = True  # False if all its inputs are constants
 
     @property
     def share(self) -> float:

@@ -25,7 +25,7 @@ def initial_sample(constraint: Constraint, designs: Array, rng: Rng) -> Calls[Ba
     """Draws of the input law and, with few inputs, points spread over a wide cube."""
     dimension, variables = constraint.dimension, designs.shape[1]
     draws = yield from contour_sample(constraint, designs, (), rng)
-    if dimension + variables > FEW_INPUTS:
+    if dimension + variables > FEW_INPUTS or not constraint.is_random:
         return draws
     points = scatter(_WIDE_POINTS + dimension + variables, dimension, constraint.index, rng)
     return join([draws, (yield from _evaluate(constraint, "design", designs, points, rng))])

@@ -152,9 +152,8 @@ def probe(state: State, rng: Rng) -> Calls[State]:
     if state.search.reach is None:
         newest = np.reshape(target.chain.probes[::-1], (-1, state.dimension))
         covered = np.cumsum(log_misses(newest, probing_index(state))) / np.log(MISS)
-        state = state.searched(
-            points=tuple(newest[covered <= target.neighbour.overlap(state.estimate)][::-1])
-        )
+        kept = 1 + np.searchsorted(covered, target.neighbour.overlap(state.estimate))
+        state = state.searched(points=tuple(newest[:kept][::-1]))
     state = yield from exploration.probe(state, rng)
     return state if outliers(state) or exploration.is_unresolved(state) else _with_same_plan(state)
 

@@ -133,7 +133,10 @@ def begin_level(survey: Survey, rng: Rng) -> Survey:
             target = Continued(
                 neighbour, chain=leader.chain, position=float(problem.axis.positions(intensity))
             )
-    run = InnerRun(problem.at(intensity, count), target, problem.seed + 1 + len(survey.runs))
+    subject = problem.at(intensity, count)
+    if mechanisms:  # the points that traced them elsewhere would hinder their tracing here
+        subject = replace(subject, shared=list)
+    run = InnerRun(subject, target, problem.seed + 1 + len(survey.runs))
     return replace(survey, run=run, runs=(*survey.runs, intensity))
 
 
