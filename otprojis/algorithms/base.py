@@ -2,6 +2,7 @@
 
 import copy
 import time
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..core.engine.state import State
 from ..core.outcome import Outcome
 from ..core.published.target import Published
 from ..core.targets.updating.evidence import Evidence
+from ..model.cheap import check_cheap_model
 from ..model.evaluator import Evaluator
 from ..model.limit_state import LimitState
 from ..results.errors import warn_if_untrusted
@@ -25,7 +27,7 @@ from .asking import AskAndTell
 from .driver import complete, until_stopped
 from .evaluations import SampleAccessors
 from .replacements import missing_attribute
-from .settings import Configurable, Settings, Targeted, checked_dimension
+from .settings import Configurable, Settings, Targeted, checked_cheap_model, checked_dimension
 
 
 class Algorithm(Configurable, SampleAccessors, AskAndTell):
@@ -74,8 +76,38 @@ class Algorithm(Configurable, SampleAccessors, AskAndTell):
 
     def _compute(self) -> None:
         self._result = self._kept_samples = None
+        if self._settings.cheap_model:  # the event or the method may have changed since
+            self._check_cheap_model(self._settings.cheap_model[0])
         self._result = self._execute()
         self._result.setName(self.getName())
+
+    def setCheapModel(self, function: ot.Function | None, relativeCost: float = 0.01) -> None:
+        """Let a rough model, such as a coarser mesh or a linearised law, save calls of the real one.
+
+        The answer is always the real model's. The rough one may be biased, scaled or noisy, and may fail at
+        some points. It is left aside if it does not follow the real one. No checkpoint records its calls.
+
+        Parameters
+        ----------
+        function : openturns.Function or None
+            With the model's inputs and outputs, in the same order. None forgets it.
+        relativeCost : float, optional
+            The cost of one call, as a share of the model's. With 0, it may be called a million times.
+        """
+        if function is None:
+            self._settings.cheap_model = None
+            return
+        cheap = checked_cheap_model(function, relativeCost)
+        self._check_cheap_model(cheap[0])
+        self._settings.cheap_model = cheap
+
+    def _check_cheap_model(self, function: ot.Function) -> None:
+        if isinstance(self._target(), Published):
+            raise ValueError(
+                f"A cheap model would have no effect: this {type(self).__name__} runs a published method as "
+                "it stands. Only the default, adaptive LearnedSubspaceFactory can use one."
+            )
+        check_cheap_model(function, [self._limit_state])
 
     def getResult(self) -> Any:
         """The result of the last run. Between `ask` and `tell`, the estimate so far, which is not trusted."""
@@ -184,8 +216,10 @@ class _Study:
             keep_sample=settings.keep_sample,
             seed=settings.run_seed(),
         )
-        with self._bar, model:
+        cheap = settings.cheap_evaluator()
+        with self._bar, model, closing(cheap):
             problem = model.problem(self._rule, settings.step_size, settings.quantile_level)
+            problem = cheap.offered(problem, model.limit_state)
             run = Run(target.start(problem), model.seed)
 
             def work() -> None:
@@ -200,7 +234,9 @@ class _Study:
                     algorithm._keep(model.limit_state, *model.kept.arrays())
         if settings.progress_callback is not None:
             settings.progress_callback(100.0)
-        outcome = run.answer(stop)
+        cheap.release()
+        with closing(cheap):
+            outcome = run.answer(stop)
         outcome = replace(outcome, warnings=model.warnings(outcome.crashed_mass) + outcome.warnings)
         return outcome, RunSummary(
             calls=model.calls,
@@ -211,6 +247,7 @@ class _Study:
             block_size=self._rule.block_size,
             failed_run_policy=settings.failed_run_policy,
             crash_rate=model.crash_rate,
+            cheap_calls=cheap.calls,
             seed=model.seed,
             settings=algorithm._in_words(),
         )

@@ -1,13 +1,14 @@
 """What the algorithms of several events do around their run. Each event has an evaluator of its own."""
 
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.engine.run import Run
 from ..core.outcome import Outcome
 from ..core.targets.shared import Addressed, Subject
@@ -43,6 +44,7 @@ class CompositeStudy:
         self.rule, self._start = settings.stopping_rule(), time.perf_counter()
         self._bar, self._stack = ProgressBar(settings.show_progress), ExitStack()
         self._members: dict[Hashable, Member] = {}
+        self._cheap = settings.cheap_evaluator()
         self._active: Member | None = None
         self._stage, self._percent = "learning", 0.0
         limits = Limits(settings.max_calls, settings.max_seconds, settings.stop_callback)
@@ -58,15 +60,19 @@ class CompositeStudy:
                 self.common = replace(self.common, file=file, seed=seed)
             stack.enter_context(self._bar)
             stack.callback(self._activate, None)
+            stack.callback(self._cheap.close)
             self._stack = stack.pop_all()
         return self
 
     def __exit__(self, *exception: Any) -> None:
         self._stack.__exit__(*exception)
 
-    def add(self, address: Hashable, member: Member) -> Subject:
-        self._members[address] = member
-        return Subject(address, member.problem(self.rule), member.shared)
+    def add(self, address: Hashable, member: Member, at: Sequence[float] | Array | None = None) -> Subject:
+        """An event `at` one design or intensity, or at none if that is empty, gets the cheap model."""
+        self._members[address], problem = member, member.problem(self.rule)
+        if at is not None:
+            problem = self._cheap.offered(problem, member.limit_state, at)
+        return Subject(address, problem, member.shared)
 
     def member(self, address: Hashable) -> Member:
         return self._members[address]
@@ -83,6 +89,7 @@ class CompositeStudy:
             complete(run, self.answer, lambda: self._report(100 * run.state.progress))
 
         stop = until_stopped(work)
+        self._cheap.release()
         self._report(100.0)
         return stop
 
@@ -109,7 +116,8 @@ class CompositeStudy:
 
     def summary(self) -> RunSummary:
         seconds = time.perf_counter() - self._start
-        return self._summary(list(self._members.values()), self.common.limits.calls, seconds)
+        summary = self._summary(list(self._members.values()), self.common.limits.calls, seconds)
+        return replace(summary, cheap_calls=self._cheap.calls)
 
     def _summary(self, members: list[Member], calls: int, seconds: float) -> RunSummary:
         counts = np.sum([(each.gradient_calls, each.crashed_calls, each.rounds) for each in members], axis=0)

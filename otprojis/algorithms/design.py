@@ -7,6 +7,7 @@ import numpy as np
 import openturns as ot
 
 from ..core.estimation.cost import NOMINAL_ERROR
+from ..model.cheap import check_cheap_model
 from ..model.designs.family import Family
 from ..results.design import DesignResult
 from .composite import CompositeStudy, FamilyAlgorithm
@@ -71,6 +72,9 @@ class ProjectedDesign(FamilyAlgorithm):
         cost_at(self._cost, self._bounds, np.full(self._bounds.size, 0.5))
         super().__init__(None, max(references, key=lambda state: state.dimension))
         self._settings.coefficient_of_variation = NOMINAL_ERROR
+
+    def _check_cheap_model(self, function: ot.Function) -> None:
+        check_cheap_model(function, Family(self._event_of, self._bounds).references, self._bounds.lower)
 
     def _execute(self) -> DesignResult:
         self._require_target()

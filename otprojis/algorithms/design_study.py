@@ -73,7 +73,12 @@ class DesignStudy:
             section, common = f"event {index}, {name}", self._study.common
             member = Member(state, common, section, samples[index], label=label, stage=stage, verifies=False)
             self._events[number, index] = event
-            subjects.append(replace(self._study.add((number, index), member), resume=resumption))
+            subjects.append(
+                replace(
+                    self._study.add((number, index), member, self._family.bounds.design_at(design)),
+                    resume=resumption,
+                )
+            )
         return design, subjects
 
     def _result(self, search: Search, stop: str | None) -> DesignResult:

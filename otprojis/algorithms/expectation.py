@@ -8,6 +8,7 @@ from ..core.outcome import Outcome
 from ..core.published.cross_entropy import FIT_SIZE
 from ..core.published.one_shot import Rejection
 from ..core.published.target import Published
+from ..core.targets.cheap_mean import CheapMean
 from ..core.targets.mean import Mean
 from ..core.targets.probability import Probability
 from ..core.targets.updating.mean import ConditionalMean
@@ -83,7 +84,8 @@ class ProjectedExpectation(Levelled, Algorithm):
     def _target(self) -> Probability:
         step_size, quantile_level = self._settings.step_size, self._settings.quantile_level
         if self._one_shot is None:
-            return self._adaptive_factory()._mean_target(step_size, quantile_level)
+            target = self._adaptive_factory()._mean_target(step_size, quantile_level)
+            return CheapMean() if self._settings.cheap_model and isinstance(target, Mean) else target
         if step_size or quantile_level:
             raise ValueError(
                 "A one-shot fit has no steps: setStepSize and setQuantileLevel would have no effect."

@@ -12,6 +12,7 @@ from ..core.engine.conclusion import advice_after
 from ..core.engine.run import Run
 from ..core.targets.fragility.target import NARROWEST, Fragility, FragilityProblem, Survey
 from ..core.targets.shared import Subject
+from ..model.cheap import check_cheap_model
 from ..model.designs.evaluators import Member, SweepEvaluator
 from ..model.designs.intensities import Intensities
 from ..model.designs.sharing import SharedSample
@@ -65,6 +66,9 @@ class ProjectedFragility(FamilyAlgorithm):
         family = Intensities(eventOf, sorted(set(self._intensities)))
         super().__init__(None, checked_dimension(family.references[0]))
 
+    def _check_cheap_model(self, function: ot.Function) -> None:
+        check_cheap_model(function, [self._limit_state], self._intensities[:1])
+
     def _execute(self) -> FragilityResult:
         self._require_target()
         levels = sorted(set(self._intensities))
@@ -84,7 +88,7 @@ class ProjectedFragility(FamilyAlgorithm):
                     stage=f"intensity {intensity:.4g}",
                     verifies=intensity in (levels[0], levels[-1]),
                 )
-                return study.add((intensity, earlier), member)
+                return study.add((intensity, earlier), member, [intensity])
 
             sweep = study.add("scan", SweepEvaluator(family, 0, study.common))
             axis, seed = Axis.of(np.array(levels)), study.common.seed

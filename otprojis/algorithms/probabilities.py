@@ -12,6 +12,7 @@ from ..core.arrays import Array
 from ..core.engine.run import Run
 from ..core.targets.several import Several
 from ..core.targets.shared import Addressed, Subject
+from ..model.cheap import check_cheap_model
 from ..model.designs.evaluators import Member
 from ..model.designs.sharing import groups_of, inputs_of, read_groups, samples_for
 from ..model.events.vectors import is_random_vector
@@ -91,6 +92,9 @@ class ProjectedProbabilities(Targeted, Algorithm):
                 "have no common sample. Make them outputs of one function."
             )
 
+    def _check_cheap_model(self, function: ot.Function) -> None:
+        check_cheap_model(function, self._states)
+
     def _execute(self) -> ProbabilitiesResult:
         count, sample = len(self._events), self._initial_sample
         with CompositeStudy(self, f"the probabilities of {count} event(s)", self._limit_state) as study:
@@ -105,7 +109,7 @@ class ProjectedProbabilities(Targeted, Algorithm):
                 )
                 for index, state in enumerate(self._states)
             ]
-            subjects = [study.add(index, member) for index, member in enumerate(members)]
+            subjects = [study.add(index, member, ()) for index, member in enumerate(members)]
             if isinstance(targets := self._settings.target_probability, tuple):
                 subjects = list(map(_with_target, subjects, targets))
             run = Run(Several().start(subjects, study.common.seed), study.common.seed)
@@ -121,7 +125,7 @@ class ProjectedProbabilities(Targeted, Algorithm):
             finally:  # an error of the model loses nothing
                 if kept := [member.kept.arrays() for member in members if member.kept]:
                     self._keep(self._limit_state, *map(np.vstack, zip(*kept, strict=True)))
-        records = [study.record(index, outcome) for index, outcome in enumerate(run.answer(stop))]
+            records = [study.record(index, outcome) for index, outcome in enumerate(run.answer(stop))]
         return ProbabilitiesResult(self._events, ProbabilitiesRecord(self._names(), study.summary(), records))
 
     def _names(self) -> list[str]:

@@ -11,6 +11,8 @@ from typing import Any
 import openturns as ot
 
 from ..core.estimation.stopping import StoppingRule
+from ..model.caller import Limits
+from ..model.cheap import CheapEvaluator
 from ..model.evaluator import FAILED_RUN_POLICIES, check_executor
 from ..model.limit_state import LimitState
 from ..results.run import UNNAMED, checked_name
@@ -42,6 +44,7 @@ class Settings:
     quantile_level: float | None = None
     step_size: int | None = None
     target_probability: float | tuple[float, ...] | None = None  # one for all events, or one for each
+    cheap_model: tuple[ot.Function, float] | None = None  # and its relative cost
     seed: int | None = None
     name: str = UNNAMED
 
@@ -57,6 +60,11 @@ class Settings:
             if key == "coefficient_of_variation"
             or (key not in _INCIDENTAL and value != getattr(Settings, key, None))
         }
+
+    def cheap_evaluator(self) -> CheapEvaluator:
+        return CheapEvaluator(
+            self.cheap_model, self.executor, Limits(0, self.max_seconds, self.stop_callback)
+        )
 
     def stopping_rule(self) -> StoppingRule:
         block_size = self.block_size or _BLOCK_SIZE
@@ -108,6 +116,14 @@ def checked_dimension(limit_state: LimitState) -> LimitState:
             f"{_MAX_DIMENSION}. Truncate the expansion of its fields, or group its inputs."
         )
     return limit_state
+
+
+def checked_cheap_model(function: Any, cost: float) -> tuple[ot.Function, float]:
+    if not isinstance(function, ot.Function | ot.FunctionImplementation | ot.OpenTURNSPythonFunction):
+        raise TypeError(f"The cheap model must be an openturns.Function, not a {type(function).__name__}.")
+    if not 0 <= checked_number("The relative cost", cost) < math.inf:
+        raise ValueError(f"The relative cost must be finite and at least 0, not {cost}.")
+    return function if isinstance(function, ot.Function) else ot.Function(function), float(cost)
 
 
 def _checked_target(name: str, value: float) -> float:

@@ -27,6 +27,10 @@ class CostAccessors:
         """The number of points given to the model, in all stages, finite differences included."""
         return self._record.summary.calls
 
+    def getCheapCallsNumber(self) -> int:
+        """The number of points given to the model of ``setCheapModel``."""
+        return self._record.summary.cheap_calls
+
     def getGradientCallsNumber(self) -> int:
         """The number of points at which the model's gradient was asked for."""
         return self._record.summary.gradient_calls

@@ -28,6 +28,7 @@ class RunSummary:
     block_size: int
     failed_run_policy: str
     crash_rate: float = 0.0  # among plain draws of the input law
+    cheap_calls: int = 0
     seed: int | None = None
     settings: dict[str, str] = field(default_factory=dict)  # the algorithm and its settings, in words
     versions: dict[str, str] = field(default_factory=_versions)
@@ -40,6 +41,7 @@ class RunSummary:
         crashes = f"{self.crashed_calls:,}, counted as {self.failed_run_policy!r}"
         return [
             ("model calls", f"{self.calls:,}{gradients}"),
+            *([("cheap calls", f"{self.cheap_calls:,}")] if self.cheap_calls else []),
             ("time", f"{self.seconds:.1f} s, {rounds} of calls"),
             *([("failed runs", crashes)] if self.crashed_calls else []),
         ]

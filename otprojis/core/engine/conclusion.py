@@ -92,6 +92,8 @@ def conclude(state: State, stop: str | None, warnings: tuple[str, ...], rng: Rng
 
 def _evaluations(state: State, estimator: Estimator, rng: Rng) -> Evaluations:
     problem, checked = state.problem, state.checks if estimator.checks and estimator.estimate else None
+    if state.classifier and state.classifier.surrogate.is_cheap_model:  # a result calls no model
+        state, checked = replace(state, selection=replace(state.selection, best=None)), None
     return Evaluations(
         *kept_points(state.history, estimator.batches, rng),
         problem.logic,

@@ -8,8 +8,10 @@ import numpy as np
 from ..arrays import Rng
 from ..batch import Calls, Gradients
 from ..regimes.fitting import fit_piecewise
+from ..surrogates.cheap import fit_cheap
 from ..surrogates.training import FEW_INPUTS, TrainingSet
 from .outliers import outliers
+from .sampling import is_on_trial
 from .state import State
 
 _REFIT_GROWTH = 1.3  # of the history, before a surrogate that explained little is worth another try
@@ -35,7 +37,12 @@ def refit(state: State, rng: Rng, without: Sequence[int] = ()) -> State:
     if state.levels.margins or (state.dimension > FEW_INPUTS and not history.given):
         design = design[:0]
     training = replace(TrainingSet.of(history, state.problem.logic, state.index, design), rough=state.reached)
+    if not (state.regimes or state.search.mode_points):  # else the cheap model lacks a mechanism
+        variance = state.rehearsal.pool.unit_variance if state.rehearsal else 0.0
+        training = replace(training, cheap=state.problem.cheap, candidate_variance=variance)
     training = state.target.training_set(state, training.on(np.setdiff1d(training.rows, without)))
+    if training.cheap and is_on_trial(state):
+        return replace(state, selection=state.selection.refitted(training, rng, only=fit_cheap))
     if not state.regimes:
         return replace(state, selection=state.selection.refitted(training, rng))
     selection, regimes = fit_piecewise(state.selection, state.regimes, training, rng)

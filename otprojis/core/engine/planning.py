@@ -24,6 +24,7 @@ from ..surrogates.subspace.surrogate import WHOLE_SPACE
 from . import refinement
 from .auxiliary import auxiliary_law, known_failures
 from .levels import lead_nowhere
+from .rehearsal import with_rehearsal
 from .sampling import has_design, is_known
 from .state import Forecast, Plan, State
 
@@ -41,6 +42,7 @@ def replan(state: State, rng: Rng) -> State:
             state = replace(state, levels=levels).searched(mode_points=points)
     if not (state.reached or may_lead(state)):
         return replace(state, plan=None)
+    state = with_rehearsal(state, rng)
     state = replace(state, plan=_cheapest(state, rng))
     if state.plan is None or _is_misled(state):
         return replace(state, plan=None, levels=replace(state.levels, required=True))
@@ -85,16 +87,21 @@ def proposal_for(state: State, classifier: Classifier, rng: Rng) -> tuple[Propos
     return Projected.around(law.mixture, levels, classifier.surrogate.most_candidates, rng), law
 
 
+def _pool(state: State, classifier: Classifier, rng: Rng) -> tuple[CandidatePool | None, Law | None]:
+    if state.rehearsal and state.is_led_by_cheap_model:
+        return state.rehearsal.pool.predicted_by(classifier), None
+    proposal, law = proposal_for(state, classifier, rng)
+    return CandidatePool.of(proposal, classifier, 0, rng) if proposal else None, law
+
+
 def _cheapest(state: State, rng: Rng) -> Plan | None:
     """Of checks of the surrogate, shared in a few ways, and plain draws from a law."""
     classifier = state.classifier
-    proposal, law = proposal_for(state, classifier, rng) if classifier else (None, None)
+    pool, law = _pool(state, classifier, rng) if classifier else (None, None)
     options: list[Option] = []
-    if proposal and classifier:
-        pool = CandidatePool.of(proposal, classifier, 0, rng)
-        if pool.log_probability > LOG_SMALLEST:
-            unseen = state.target.unseen_share(state, pool.log_probability)
-            options += [CheckSampler(Acquisition(pool, each, state.dimension, unseen)) for each in FOR_CHECKS]
+    if pool and pool.log_probability > LOG_SMALLEST:
+        unseen = state.target.unseen_share(state, pool.log_probability)
+        options += [CheckSampler(Acquisition(pool, each, state.dimension, unseen)) for each in FOR_CHECKS]
     if state.reached and (law is not None or not options or state.search.mode_points):
         options.append(law := law or auxiliary_law(state, None, rng))
     if not options:
@@ -138,4 +145,5 @@ def _is_misled(state: State) -> bool:
     if state.reached or state.problem.remaining() < _LEVELS_COST:
         return False
     stuck = not refinement.is_improving(state) or not refinement.is_worthwhile(state)
-    return stuck and state.cost.calls() > min(3 * state.spent + 500, refinement.AUDITED_COST)
+    usual = np.inf if state.is_led_by_cheap_model else 3 * state.spent + 500
+    return stuck and state.cost.calls() > min(usual, refinement.AUDITED_COST)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..arrays import Array
+from ..cheap import CheapModel
 from ..discrete import Discrete
 from ..estimation.stopping import StoppingRule
 from ..logic import Logic
@@ -21,6 +22,7 @@ class Problem:
     # The user's size of a level, and the share of it to keep. Either makes the run go level by level.
     step_size: int | None = None
     quantile_level: float | None = None
+    cheap: CheapModel | None = None
 
     @property
     def dimension(self) -> int:

@@ -12,7 +12,7 @@ from ..surrogates.subspace.surrogate import WHOLE_SPACE
 from ..weights import effective_size
 from .auxiliary import NEW_MODE_STEPS
 from .levels import PATIENCE, more_draws, run_chains
-from .sampling import draw
+from .sampling import draw, draws_made
 from .state import State
 
 COMMON = 0.4  # from this probability, draws of the input law are about as good as any
@@ -28,6 +28,7 @@ _NO_FALLBACK = 5  # times more calls, when there is nothing to fall back on
 _JUDGING_SIZE = 15  # effective failure points, below which the cost of a law is a guess
 _IMPROVEMENT, _RECENT = 0.7, 3  # refinements pay while the last few leave this share of the variance
 _SLOW_PACE, _FAST_PACE = 0.3, 3.0  # the variance falls with about this power of the calls
+_LINE_POINTS = 40  # near the limit state: more teach nothing about a cheap model
 _DRIFT = 0.25  # of the log probability between two fits, from which it has not converged
 
 
@@ -77,6 +78,8 @@ def is_worthwhile(state: State) -> bool:
         return False
     if not _has_converged(state) and remaining > 0.4 * state.problem.budget:
         return True
+    if state.is_led_by_cheap_model and not (state.rehearsal and state.rehearsal.is_learnable):
+        return spent - draws_made(state) < _LINE_POINTS
     return _pays(state)
 
 

@@ -1,5 +1,7 @@
 """The first points: draws of the input law and, with few inputs, a design in a wide cube."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -9,6 +11,8 @@ from ..batch import Calls, Draw
 from ..laws.gaussian import ProjectedGaussian, is_standard
 from ..laws.law import Law
 from ..laws.reduction import scatter
+from ..surrogates.cheap import TRIAL_POINTS, agrees
+from ..surrogates.scale import finite
 from ..surrogates.training import FEW_INPUTS
 from .exploration import with_probes
 from .state import USUAL_INDEX, State
@@ -18,12 +22,15 @@ _JUDGING_POINTS = 16  # of the run's own, to judge a fit to the user's points
 _LEVEL_SIZES = (150, 400)  # of a first level; between these, two points for each input and 100 more
 _MAX_SOLVED = 4000  # inputs, up to which one point for each is worth trying before any Markov chain
 _DESIGN_SIZE = 40  # and one for each input. They are most of the probes too
+_LEAST_CHECKS = 100  # about those of a good surrogate
 _DESIGN_SHARE = 0.3  # of a budget, at most
 
 
 def sample_inputs(state: State, rng: Rng) -> Calls[State]:
     """The first draws are followed by one in each state that they lack."""
-    first, state = not draws_made(state), (yield from draw_inputs(state, missing_draws(state), rng))
+    first, size = not draws_made(state), missing_draws(state)
+    tries = first and _is_cheap_start(state) and TRIAL_POINTS < size <= state.problem.remaining()
+    state = yield from (_try_cheap_model if tries else draw_inputs)(state, size, rng)
     if first and state.problem.discrete:
         points = unseen_states(
             state.history.points[state.history.given :],
@@ -34,6 +41,26 @@ def sample_inputs(state: State, rng: Rng) -> Calls[State]:
         if len(points := points[: state.problem.remaining() // 3]):
             return state.extended((yield Draw("probe", points)).informative())
     return state
+
+
+def _try_cheap_model(state: State, size: int, rng: Rng) -> Calls[State]:
+    """The first of the draws judge it. If it fails, the others follow, and the run is the one without it."""
+    law, problem = ProjectedGaussian.standard(state.dimension), state.problem
+    points = law.sample(size, rng)
+    state = state.extended(trial := (yield Draw("level", points[:TRIAL_POINTS], law)))
+    real = trial.margins[:, None] if trial.parts is None else trial.parts
+    assert problem.cheap is not None
+    if agrees(problem.cheap, problem.logic, trial.draw.points, finite(real, real), trial.margins):
+        return state
+    if len(rest := points[len(trial.margins) :]):
+        state = state.extended((yield Draw("level", rest, law)))
+    return replace(state, problem=replace(problem, cheap=None))
+
+
+def _is_cheap_start(state: State) -> bool:
+    """Whether a cheap model may spare the run most of its first draws."""
+    levels = state.levels
+    return state.problem.cheap is not None and not (levels.margins or levels.required or state.history.given)
 
 
 def sample_design(state: State, rng: Rng) -> Calls[State]:
@@ -59,7 +86,14 @@ def draws_made(state: State) -> int:
     return sum(size for size, law in state.history.laws if is_standard(law))
 
 
+def is_on_trial(state: State) -> bool:
+    """Whether the only draws are the few that judge a cheap model: too few for any other surrogate."""
+    return state.problem.cheap is not None and draws_made(state) == TRIAL_POINTS < _sizes(state)[0]
+
+
 def missing_draws(state: State) -> int:
+    if _is_cheap_start(state) and (size := _draws_beside_cheap_model(state)) is not None:
+        return size
     return 0 if state.levels.margins or state.plan else max(_wanted_draws(state) - draws_made(state), 0)
 
 
@@ -92,9 +126,27 @@ def is_known(state: State) -> bool:
     return classifier is not None and (classifier.exact or (state.history.given > 0 and classifier.accurate))
 
 
+def _sizes(state: State) -> tuple[int, int]:
+    """The draws that solve for a linear model, and those of a first level."""
+    dimension = state.dimension
+    return int(1.05 * dimension) + _SPARE_POINTS, int(np.clip(100 + 2 * dimension, *_LEVEL_SIZES))
+
+
+def _draws_beside_cheap_model(state: State) -> int | None:
+    """After its trial: the usual ones, unless it leads and costs less to check than they do."""
+    made, (solved, level) = draws_made(state), _sizes(state)
+    if solved <= TRIAL_POINTS:
+        return None
+    if not (state.plan and state.is_led_by_cheap_model):
+        return min(solved, level) - made if made == TRIAL_POINTS else None
+    lacking = (solved if made < solved else level) - made
+    saving = state.cost.calls(state.planned_error) - _LEAST_CHECKS
+    return lacking if state.rehearsal and state.rehearsal.is_learnable and 0 < lacking < saving else 0
+
+
 def _wanted_draws(state: State) -> int:
     dimension, made, classifier = state.dimension, draws_made(state), state.classifier
-    solved, level = int(1.05 * dimension) + _SPARE_POINTS, int(np.clip(100 + 2 * dimension, *_LEVEL_SIZES))
+    solved, level = _sizes(state)
     if state.problem.step_size:
         return made or state.problem.step_size
     if not made:

@@ -18,6 +18,7 @@ from ..estimation.sampler import Sampler
 from ..estimation.subset import SubsetSampler
 from ..history import History
 from ..laws.law import Law
+from ..proposals.proposal import CandidatePool
 from ..regimes.fitting import Regime
 from ..surrogates.selection import Selection
 from ..surrogates.training import TrainingSet
@@ -41,6 +42,8 @@ class Integral(Target, Protocol):
     def with_next_level(self, state: "State") -> "State": ...
     def unseen_share(self, state: "State", log_probability: float) -> float: ...
     def monte_carlo_cost(self) -> Cost: ...
+    def start(self, problem: Problem) -> "State": ...
+    def plain_target(self) -> "Integral": ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +103,14 @@ class Estimation:
 
 
 @dataclass(frozen=True, eq=False)
+class Rehearsal:
+    """What a run on the cheap model alone has left."""
+
+    pool: CandidatePool  # at which the cheap model's values are known
+    is_learnable: bool  # whether a surrogate explained the cheap model, and so may explain the real one
+
+
+@dataclass(frozen=True, eq=False)
 class State:
     problem: Problem
     target: Integral
@@ -112,6 +123,7 @@ class State:
     estimation: Estimation | None = None
     restarts: int = 0  # estimations given up, whose points went to the history
     inherited: int = 0  # points of the history that were chosen for another event
+    rehearsal: Rehearsal | None = None
 
     def extended(self, batch: Batch) -> "State":
         return replace(self, history=self.history.extend(batch))
@@ -144,6 +156,10 @@ class State:
     @property
     def is_accurate(self) -> bool:
         return self.classifier is not None and self.classifier.accurate
+
+    @property
+    def is_led_by_cheap_model(self) -> bool:
+        return bool(self.classifier and self.classifier.surrogate.is_cheap_model and not self.regimes)
 
     @property
     def checks(self) -> CheckSampler | None:

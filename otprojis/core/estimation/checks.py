@@ -23,6 +23,7 @@ from .cost import Cost
 from .sampler import Trials
 
 _POOL_CALLS = (0.05, 2)  # the candidates' own error may cost this share of the checks, and so many more
+_RATIOS = np.geomspace(3, 10_000, 25).tolist()  # of candidates to checks
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +37,27 @@ class CheckSampler:
 
     @cached_property
     def cost(self) -> Cost:
-        return self.acquisition.cost()
+        """In calls of the model, with the error of candidates that have a price."""
+        return self._costs[0]
+
+    @cached_property
+    def _costs(self) -> tuple[Cost, float | None]:
+        """And, if they have a price, the candidates for each check that make the two stages cheapest."""
+        cost, pool = self.acquisition.cost(), self.pool
+        if not (price := pool.classifier.surrogate.price):
+            return cost, None
+        costs = [(replace(cost, variance=cost.variance + pool.unit_variance / n), n) for n in _RATIOS]
+        return min(costs, key=lambda each: each[0].calls() * (1 + price * each[1]))
+
+    def _pool_size(self, calls: int) -> float:
+        if ratio := self._costs[1]:
+            return ratio * calls
+        spare = self.cost.error(calls) ** 2 - self.cost.error(calls + np.dot(_POOL_CALLS, [calls, 1])) ** 2
+        return max(self.pool.size_for(spare), CANDIDATES_PER_CALL * calls)
 
     def trials(self, calls: int, rng: Rng) -> Calls[Trials]:
-        calls = min(calls, self.pool.proposal.sizes[1] // CANDIDATES_PER_CALL)
-        spare = self.cost.error(calls) ** 2 - self.cost.error(calls + np.dot(_POOL_CALLS, [calls, 1])) ** 2
-        pool = self.pool.redrawn(max(self.pool.size_for(spare), CANDIDATES_PER_CALL * calls), rng)
+        calls = min(calls, int(self.pool.proposal.sizes[1] / (self._costs[1] or CANDIDATES_PER_CALL)))
+        pool = self.pool.redrawn(self._pool_size(calls), rng)
         acquisition = replace(self.acquisition, pool=pool)
         chosen, inclusions = acquisition.choose(calls, rng)
         cost = acquisition.cost()

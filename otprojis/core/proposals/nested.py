@@ -14,6 +14,7 @@ from .simulation import simulate
 
 _WORK = (3_000_000, 150_000_000)  # coordinates of all points tried: a tenth of a second, and five seconds
 _LEAST_SIZE = 30_000  # points tried, for an error of about 10%
+_LEAST_PRICE, _MOST_PRICED = 50, 2_000_000  # of a draw on a surrogate with a price: in calls, and in points
 _KEPT_COORDINATES = 15_000_000  # 120 MB of candidates
 _RUN_COORDINATES = 1_000_000  # of one population
 
@@ -35,7 +36,10 @@ class Nested:
     @property
     def sizes(self) -> tuple[int, int]:
         least, most = (max(work // self.sampler.dimension, _LEAST_SIZE) for work in _WORK)
-        return min(least, 2 * _LEAST_SIZE), most
+        least = min(least, 2 * _LEAST_SIZE)
+        if price := self.classifier.surrogate.price:  # which then limits the draws
+            return int(np.clip(_LEAST_PRICE / price, _LEAST_SIZE / 6, least)), _MOST_PRICED
+        return least, most
 
     def draw(self, size: int, rng: Rng) -> Weighted:
         levels, dimension = np.append(self.sampler.levels, np.inf), self.sampler.dimension

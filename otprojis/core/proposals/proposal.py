@@ -1,6 +1,6 @@
 """What every proposal offers, and its candidates with the surrogate's predictions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -11,6 +11,8 @@ from ..arrays import Array, Rng
 from ..classifier import Classifier
 from ..weighted import Weighted
 from ..weights import log_sum
+
+_SPARE_CALLS = 10
 
 
 class Proposal(Protocol):
@@ -51,16 +53,24 @@ class CandidatePool:
     classifier: Classifier
     candidates: Weighted
     predictions: Predictions
+    size: int  # that was asked of the proposal
 
     @classmethod
     def of(cls, proposal: Proposal, classifier: Classifier, size: float, rng: Rng) -> "CandidatePool":
         """The size is brought within the proposal's bounds."""
-        candidates = proposal.draw(int(np.clip(size, *proposal.sizes)), rng)
-        return cls(proposal, classifier, candidates, Predictions.at(candidates.values, proposal, classifier))
+        candidates = proposal.draw(size := int(np.clip(size, *proposal.sizes)), rng)
+        predictions = Predictions.at(candidates.values, proposal, classifier)
+        return cls(proposal, classifier, candidates, predictions, size)
+
+    def predicted_by(self, classifier: Classifier) -> "CandidatePool":
+        """The same candidates, for another surrogate on the same coordinates."""
+        predictions = Predictions.at(self.candidates.values, self.proposal, classifier)
+        return replace(self, classifier=classifier, predictions=predictions)
 
     def size_for(self, variance: float) -> float:
-        """The size that gives this relative variance, if this pool has the proposal's least size."""
-        return self.proposal.sizes[0] * self.variance / (variance + 1e-300)
+        """The size that gives this relative variance, or as much of it as costs a few calls of the model."""
+        most = _SPARE_CALLS / (self.classifier.surrogate.price + 1e-300)
+        return min(self.unit_variance / (variance + 1e-300), most)
 
     def redrawn(self, size: float, rng: Rng) -> "CandidatePool":
         return self.of(self.proposal, self.classifier, size, rng)
@@ -82,6 +92,11 @@ class CandidatePool:
         sums = np.bincount(self.candidates.groups, weights * chances)
         square = float(sums @ sums + weights**2 @ (chances * (1 - chances)))
         return max(square - 1 / self.candidates.group_count, 0)
+
+    @property
+    def unit_variance(self) -> float:
+        """That of a pool of size 1."""
+        return self.size * self.variance
 
     @property
     def plain_variance(self) -> float:

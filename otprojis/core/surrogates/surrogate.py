@@ -34,6 +34,9 @@ class Surrogate:
     curves: Callable[[Array], Array] | None = None  # if additive: its terms (p, d, g) at g values of an input
     most_candidates: int = 400_000  # that it predicts in a second or so
     error: float | None = None  # over all points, in normal scores, if it has a measure of its own
+    price: float = 0.0  # of one prediction, in calls of the model, if the candidates' cost is to be weighed
+    handicap: float = 0.0  # what that cost adds to its noise, in the selection
+    is_cheap_model: bool = False
 
     def response(self, coordinates: Array, offsets: Array) -> Array:
         """In the model's unit, if the scaled outputs were larger by the `offsets` (n,)."""

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, Indices, Mask, Rng
+from ..cheap import CheapModel
 from ..history import History
 from ..laws.reduction import remoteness
 from ..logic import Logic
@@ -34,6 +35,8 @@ class TrainingSet:
     given: int = 0  # the first points are the user's
     gradients: Array = field(default_factory=lambda: np.empty(0))  # (g, d), of unit length
     rough: bool = False  # whether a poor fit will still have to give a law its directions
+    cheap: CheapModel | None = None
+    candidate_variance: float = 0.0  # relative, of one candidate for the cheap model; 0 until it is known
 
     @classmethod
     def of(cls, history: History, logic: Logic | None, index: float, design: Indices) -> "TrainingSet":

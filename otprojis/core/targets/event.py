@@ -71,6 +71,7 @@ def begin_complement(state: State, rng: Rng) -> State:
         outputs_at=lambda margins: problem.outputs_at(-margins),
         budget=budget,
         rule=replace(problem.rule, target_probability=0.0),
+        cheap=None,
         remaining=lambda: max(problem.remaining() - (left - budget), 0),
     )
     return Complement(first=state).start(own, _negated(join(state.estimation.estimator.batches)))

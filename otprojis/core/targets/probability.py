@@ -19,6 +19,7 @@ from ..estimation.cost import RULE_OF_THREE, Cost
 from ..estimation.subset import SubsetSampler
 from ..history import History
 from ..outcome import Outcome
+from ..surrogates.cheap import fit_cheap
 from ..surrogates.encoding import encoded
 from ..surrogates.selection import FITTERS, Selection
 from ..surrogates.training import TrainingSet
@@ -31,7 +32,7 @@ class Probability:
         history = History.empty(problem.dimension)
         if given is not None:
             history = replace(history.extend(given), given=len(given.margins))
-        selection = Selection(encoded(FITTERS, problem.discrete))
+        selection = Selection(encoded(FITTERS, problem.discrete) + (fit_cheap,) * bool(problem.cheap))
         return State(
             problem,
             self,
@@ -93,6 +94,10 @@ class Probability:
     def monte_carlo_cost(self) -> Cost:
         """An indicator has no heavy weight to wait for."""
         return Cost(unseen=RULE_OF_THREE, least=0)
+
+    def plain_target(self) -> "Probability":
+        """That of a rehearsal on the cheap model."""
+        return Probability()
 
     def not_reached(self, state: State) -> str:
         """The warning of a run that ends with no estimation."""

@@ -1,0 +1,102 @@
+"""Candidates for the cheap model, from a run on it alone.
+
+That run learns a surrogate of the cheap model, and searches it for failure modes. The cheap model is then
+called only on candidates that this surrogate chooses. If it learns none, subset simulation gives them.
+"""
+
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array, Rng
+from ..batch import Batch, Draw, Gradients, drive
+from ..classifier import Classifier
+from ..logic import combined
+from ..proposals.nested import Nested
+from ..proposals.proposal import CandidatePool, Proposal
+from ..proposals.thinned import Thinned
+from .fitting import refit
+from .refinement import AUDITED_COST
+from .run import Run
+from .state import Integral, Rehearsal, State
+
+_logger = logging.getLogger("otprojis")
+
+_CALLS = (3000, 1.5)  # of a rehearsal, at most: so many, and so many for each input
+_ALLOWANCE = (0.1, 1.0)  # its limit state lies short of the real one by so much, and so many times the noise
+_SAVING = 10  # times cheaper than the cheap model must its own surrogate be, to choose candidates for it
+_DRIFT = 1.2  # of the log probability, up to which the same candidates serve
+
+
+def with_rehearsal(state: State, rng: Rng) -> State:
+    """With candidates for the cheap model, if it leads. Those at hand are kept while they serve."""
+    classifier, last = state.classifier, state.rehearsal
+    if classifier is None or not state.is_led_by_cheap_model:
+        return state
+    if last and abs(last.pool.predicted_by(classifier).log_probability - last.pool.log_probability) < _DRIFT:
+        return state
+    proposal: Proposal | None
+    if last is None or isinstance(last.pool.proposal, Thinned):
+        ended = rehearse(state, state.target.plain_target(), _cheap_parts(state, classifier), rng)
+        proposal = _proposal(ended, classifier, rng)
+        is_learnable = ended.classifier is not None and ended.classifier.informative
+    else:
+        proposal, is_learnable = Nested.toward(classifier, state.dimension, rng), last.is_learnable
+    if proposal is None:
+        return refit(replace(state, problem=replace(state.problem, cheap=None)), rng)
+    return replace(state, rehearsal=Rehearsal(CandidatePool.of(proposal, classifier, 0, rng), is_learnable))
+
+
+def _proposal(ended: State, classifier: Classifier, rng: Rng) -> Proposal | None:
+    """None if the cheap model does not reach the limit state, or has modes that no proposal would draw."""
+    has_hidden_modes = bool(ended.search.mode_points or ended.regimes)
+    if ended.checks and ended.estimation and ended.cost.calls() < AUDITED_COST:
+        pool = ended.checks.pool
+        if has_hidden_modes or _SAVING * pool.classifier.surrogate.price < classifier.surrogate.price:
+            return Thinned(pool, ended.dimension)
+    return None if has_hidden_modes else Nested.toward(classifier, ended.dimension, rng)
+
+
+def _cheap_parts(state: State, classifier: Classifier) -> Callable[[Array], Array]:
+    """The cheap model's components, as margins that are 0 just short of the real limit state."""
+    surrogate, cheap = classifier.surrogate, state.problem.cheap
+    assert cheap is not None
+    allowance = surrogate.unscale(
+        np.full(len(surrogate.deviations), np.dot(_ALLOWANCE, [1, classifier.noise]))
+    )
+    tangents = surrogate.memory.tangents(classifier.threshold - allowance)
+    return lambda points: np.nan_to_num(tangents(cheap(points)), nan=-np.inf)
+
+
+def rehearse(state: State, target: Integral, parts_at: Callable[[Array], Array], rng: Rng) -> State:
+    """The state of a run on these components, once it would begin to estimate or has spent its calls."""
+    left = budget = int(np.dot(_CALLS, [1, state.dimension]))
+    problem = replace(
+        state.problem, budget=budget, remaining=lambda: max(left, 0), cheap=None, step_size=None
+    )
+    problem = replace(problem, quantile_level=None, rule=replace(problem.rule, group_blocks=True))
+    run = Run(target.start(problem), int(rng.integers(2**31)))
+    _logger.info("a rehearsal on the cheap model begins")
+
+    def answer(request: Draw | Gradients) -> Batch | None:
+        nonlocal left
+        if left <= 0 or run.state.estimation:
+            raise _Over
+        if isinstance(request, Gradients):
+            return None
+        parts, left = parts_at(request.points), left - len(request.points)
+        return replace(
+            Batch.of(request, combined(problem.logic, parts)), parts=parts if problem.logic else None
+        )
+
+    with suppress(_Over):
+        drive(run.calls(), answer)
+    _logger.info("the rehearsal ends")
+    return run.state
+
+
+class _Over(Exception):
+    """Abandons a rehearsal."""

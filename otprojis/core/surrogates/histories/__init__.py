@@ -1,0 +1,1 @@
+"""A surrogate for components that are the successive instants of a few signals."""
