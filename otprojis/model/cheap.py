@@ -75,10 +75,14 @@ def _replaced(function: Any, cheap: ot.Function) -> ot.Function | None:
     if isinstance(inner, ot.ComposedEvaluation):
         left, right = inner.getLeftEvaluation(), inner.getRightEvaluation()
         if (first := _replaced(right, cheap)) is not None:
-            return ot.ComposedFunction(ot.Function(left), first)
+            return ot.ComposedFunction(_function(left), first)
         if (last := _replaced(left, cheap)) is not None:
-            return ot.ComposedFunction(last, ot.Function(right))
+            return ot.ComposedFunction(last, _function(right))
     return None
+
+
+def _function(evaluation: ot.Evaluation) -> ot.Function:
+    return ot.Function(ot.FunctionImplementation(evaluation))
 
 
 def _dimensions(function: Any) -> tuple[int, int]:

@@ -14,21 +14,20 @@ import numpy as np
 from ..arrays import Array, Rng
 from ..batch import Batch, Draw, Gradients, drive
 from ..classifier import Classifier
+from ..estimation.cost import subset_cost
 from ..logic import combined
 from ..proposals.nested import Nested
 from ..proposals.proposal import CandidatePool, Proposal
 from ..proposals.thinned import Thinned
 from .fitting import refit
-from .refinement import AUDITED_COST
 from .run import Run
 from .state import Integral, Rehearsal, State
 
 _logger = logging.getLogger("otprojis")
 
 _CALLS = (3000, 1.5)  # of a rehearsal, at most: so many, and so many for each input
-_ALLOWANCE = (0.1, 1.0)  # its limit state lies short of the real one by so much, and so many times the noise
-_SAVING = 10  # times cheaper than the cheap model must its own surrogate be, to choose candidates for it
-_DRIFT = 1.2  # of the log probability, up to which the same candidates serve
+_SAVING = 10  # that its own surrogate must bring, in price and in variance, to choose the candidates
+_DRIFT = 0.8  # of the log probability, up to which the same candidates serve
 
 
 def with_rehearsal(state: State, rng: Rng) -> State:
@@ -53,20 +52,18 @@ def with_rehearsal(state: State, rng: Rng) -> State:
 def _proposal(ended: State, classifier: Classifier, rng: Rng) -> Proposal | None:
     """None if the cheap model does not reach the limit state, or has modes that no proposal would draw."""
     has_hidden_modes = bool(ended.search.mode_points or ended.regimes)
-    if ended.checks and ended.estimation and ended.cost.calls() < AUDITED_COST:
-        pool = ended.checks.pool
-        if has_hidden_modes or _SAVING * pool.classifier.surrogate.price < classifier.surrogate.price:
-            return Thinned(pool, ended.dimension)
+    if ended.checks and ended.estimation and (free := ended.checks.pool.classifier).informative:
+        sharper = _SAVING * ended.cost.calls() < subset_cost(ended.log_probability).calls()
+        if has_hidden_modes or (sharper and _SAVING * free.surrogate.price < classifier.surrogate.price):
+            return Thinned(ended.checks.acquisition)
     return None if has_hidden_modes else Nested.toward(classifier, ended.dimension, rng)
 
 
 def _cheap_parts(state: State, classifier: Classifier) -> Callable[[Array], Array]:
-    """The cheap model's components, as margins that are 0 just short of the real limit state."""
+    """The cheap model's components, as margins that are 0 one error short of the real limit state."""
     surrogate, cheap = classifier.surrogate, state.problem.cheap
     assert cheap is not None
-    allowance = surrogate.unscale(
-        np.full(len(surrogate.deviations), np.dot(_ALLOWANCE, [1, classifier.noise]))
-    )
+    allowance = surrogate.unscale(np.full(len(surrogate.deviations), classifier.noise))
     tangents = surrogate.memory.tangents(classifier.threshold - allowance)
     return lambda points: np.nan_to_num(tangents(cheap(points)), nan=-np.inf)
 

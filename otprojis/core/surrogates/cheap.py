@@ -18,7 +18,7 @@ _MOST_POINTS = 600  # more would not sharpen a line
 _LEAST_CORRELATION = 0.8  # of ranks. A model that lacks one of two like mechanisms has 0.6
 _RIVAL = 2.0  # standard deviations: a component that much farther from its limit than the nearest may matter
 _USUAL_VARIANCE = 4.0  # relative, of one candidate, where the cheap model has a good surrogate of its own
-_RATE = 6.0  # the relative deviation of one check is about the surrogate's noise times this
+_RATE = 10.0  # the relative deviation of one check is about the surrogate's noise times this
 
 
 def fit_cheap(training: TrainingSet, memory: Any, rng: Rng) -> Surrogate | None:

@@ -13,7 +13,7 @@ from ..engine import estimating
 from ..engine.rehearsal import rehearse
 from ..engine.run import Decision, Step
 from ..engine.sampling import draw
-from ..engine.state import Forecast, State
+from ..engine.state import Forecast, Plan, State
 from ..estimation.controlled import ControlledSampler
 from ..laws.gaussian import ProjectedGaussian
 from ..laws.law import Law
@@ -45,9 +45,11 @@ class CheapMean(Mean):
             return self.follow_cheap_model, "the cheap model may lead to the outputs that matter"
         decision = super().next_step(state)
         if decision and decision[0] in (estimating.begin_planned, estimating.begin_monte_carlo):
-            law = state.plan.law if state.plan and decision[0] is estimating.begin_planned else None
-            if sampler := self._sampler(state, law or ProjectedGaussian.standard(state.dimension)):
-                return _beginning(sampler), decision[1]
+            plan = state.plan if decision[0] is estimating.begin_planned else None
+            if sampler := self._sampler(
+                state, plan.law if plan else ProjectedGaussian.standard(state.dimension)
+            ):
+                return _beginning(sampler, plan), decision[1]
         return decision
 
     def follow_cheap_model(self, state: State, rng: Rng) -> Calls[State]:
@@ -76,9 +78,9 @@ class CheapMean(Mean):
         return min(filter(None, fits), key=lambda sampler: sampler.cost.variance, default=None)
 
 
-def _beginning(sampler: ControlledSampler) -> Step:
+def _beginning(sampler: ControlledSampler, plan: Plan | None) -> Step:
     def begin_controlled(state: State, rng: Rng) -> State:
-        return estimating.begin(state, sampler, sampler.cost)
+        return estimating.begin(replace(state, plan=plan), sampler, sampler.cost)
 
     return begin_controlled
 
