@@ -11,7 +11,7 @@ from ..regimes.fitting import fit_piecewise
 from ..surrogates.cheap import fit_cheap
 from ..surrogates.training import FEW_INPUTS, TrainingSet
 from .outliers import outliers
-from .sampling import is_on_trial
+from .sampling import has_no_rival
 from .state import State
 
 _REFIT_GROWTH = 1.3  # of the history, before a surrogate that explained little is worth another try
@@ -41,7 +41,7 @@ def refit(state: State, rng: Rng, without: Sequence[int] = ()) -> State:
         variance = state.rehearsal.pool.unit_variance if state.rehearsal else 0.0
         training = replace(training, cheap=state.problem.cheap, candidate_variance=variance)
     training = state.target.training_set(state, training.on(np.setdiff1d(training.rows, without)))
-    if training.cheap and is_on_trial(state):
+    if training.cheap and has_no_rival(state):
         return replace(state, selection=state.selection.refitted(training, rng, only=fit_cheap))
     if not state.regimes:
         return replace(state, selection=state.selection.refitted(training, rng))

@@ -12,7 +12,7 @@ from ..surrogates.subspace.surrogate import WHOLE_SPACE
 from ..weights import effective_size
 from .auxiliary import NEW_MODE_STEPS
 from .levels import PATIENCE, more_draws, run_chains
-from .sampling import draw, draws_made
+from .sampling import draw, draws_made, has_no_rival
 from .state import State
 
 COMMON = 0.4  # from this probability, draws of the input law are about as good as any
@@ -78,8 +78,8 @@ def is_worthwhile(state: State) -> bool:
         return False
     if not _has_converged(state) and remaining > 0.4 * state.problem.budget:
         return True
-    if state.is_led_by_cheap_model and not (state.rehearsal and state.rehearsal.is_learnable):
-        return spent - draws_made(state) < _LINE_POINTS
+    if has_no_rival(state) and spent - draws_made(state) >= _LINE_POINTS:
+        return False
     return _pays(state)
 
 

@@ -86,9 +86,16 @@ def draws_made(state: State) -> int:
     return sum(size for size, law in state.history.laws if is_standard(law))
 
 
-def is_on_trial(state: State) -> bool:
-    """Whether the only draws are the few that judge a cheap model: too few for any other surrogate."""
-    return state.problem.cheap is not None and draws_made(state) == TRIAL_POINTS < _sizes(state)[0]
+def has_no_rival(state: State) -> bool:
+    """Whether the draws are too few for any surrogate but the cheap model.
+
+    A fit to few draws, and to as many points on the limit state, can seem exact and be wrong.
+    """
+    made, (solved, level) = draws_made(state), _sizes(state)
+    if state.problem.cheap is None or state.dimension <= FEW_INPUTS or state.history.given:
+        return False
+    refined = state.is_led_by_cheap_model and state.spent > made
+    return made == TRIAL_POINTS < solved or (refined and made < level and not state.levels.margins)
 
 
 def missing_draws(state: State) -> int:

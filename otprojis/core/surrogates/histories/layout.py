@@ -8,7 +8,8 @@ from ...arrays import Array, Indices
 
 LEAST_INSTANTS = 20
 _MOST_SIGNALS = 8
-_LAGS = 3  # of the linear recurrence that judges a layout
+# Of the linear recurrence that judges a layout: it sees so many past values, and at least so many instants.
+_PAST_VALUES, _LEAST_LAGS = 12, 3
 _MOST_UNEXPLAINED = 0.3  # of the variance by that recurrence, in a history
 _PARSIMONY = (
     0.3  # the power of the number of signals that multiplies it: pieces of one signal fit a little better
@@ -77,8 +78,9 @@ def _sides(parts: Array) -> tuple[Indices, Indices | None]:
 def _errors(histories: Array) -> Array:
     """Mean squares (instants, signals), by the last instants of all signals. They start from rest."""
     units = histories.std(axis=(0, 1)) + 1e-300
-    padded, signals = np.pad(histories / units, ((0, 0), (_LAGS, 0), (0, 0))), len(units)
-    past = np.concatenate([padded[:, _LAGS - lag : -lag] for lag in range(1, _LAGS + 1)], axis=2)
-    past, present = past.reshape(-1, _LAGS * signals), padded[:, _LAGS:].reshape(-1, signals)
+    lags = max(_PAST_VALUES // (signals := len(units)), _LEAST_LAGS)
+    padded = np.pad(histories / units, ((0, 0), (lags, 0), (0, 0)))
+    past = np.concatenate([padded[:, lags - lag : -lag] for lag in range(1, lags + 1)], axis=2)
+    past, present = past.reshape(-1, lags * signals), padded[:, lags:].reshape(-1, signals)
     errors = present - past @ np.linalg.lstsq(past.T @ past, past.T @ present, rcond=None)[0]
     return np.mean((errors.reshape(histories.shape) * units) ** 2, axis=0)
