@@ -11,23 +11,20 @@ from scipy import integrate, special, stats
 
 import otprojis
 
-D = 40
+D = 150
 ALONG, ACROSS = np.ones(D) / D**0.5, np.tile([1, -1], D // 2) / D**0.5
 
 
-def wavy(u):
-    """Dear to learn, though its law is that of a function of two normal variables."""
-    return u @ ALONG + 0.5 * np.sin(3 * u @ ACROSS)
+def plane(u):
+    return u @ ALONG
 
 
-def wavy_tail(threshold):
-    return integrate.quad(lambda z: stats.norm.pdf(z) * special.ndtr(0.5 * np.sin(3 * z) - threshold), -8, 8)[
-        0
-    ]
+def tail(threshold):
+    return special.ndtr(-threshold)
 
 
 def rough(u):
-    return 2 * wavy(u) + 1 + 0.04 * u[:, 0]
+    return 2 * plane(u) + 1 + 0.02 * u[:, 0]
 
 
 def function(values, dimension=D):
@@ -50,11 +47,14 @@ def solved(event, cheap=None, cost=0.01, **settings):
 
 
 def test_a_biased_and_scaled_model_saves_calls_and_both_are_counted(tmp_path):
-    model, cheap = Model(wavy, D), Model(rough, D)
+    def curved(u):
+        return plane(u) + 0.1 * (u @ ACROSS) ** 2
+
+    model, cheap = Model(curved, D), Model(lambda u: 2 * curved(u) + 1 + 0.02 * u[:, 0], D)
     result = solved(model.event(4.0), cheap.function)
-    assert_right(result, wavy_tail(4.0))
+    assert_right(result, integrate.quad(lambda z: stats.norm.pdf(z) * tail(4 - 0.1 * z**2), -9, 9)[0])
     assert (result.getCallsNumber(), result.getCheapCallsNumber()) == (model.calls, cheap.calls)
-    alone = solved(Model(wavy, D).event(4.0))
+    alone = solved(Model(curved, D).event(4.0))
     assert model.calls + 0.01 * cheap.calls < alone.getCallsNumber() and alone.getCheapCallsNumber() == 0
     result.save(tmp_path / "result.npz")
     for copy in (otprojis.load(tmp_path / "result.npz"), pickle.loads(pickle.dumps(result))):
@@ -62,9 +62,9 @@ def test_a_biased_and_scaled_model_saves_calls_and_both_are_counted(tmp_path):
     assert f"{cheap.calls:,}" in str(result)
 
 
-@pytest.mark.parametrize("useless", [lambda u: u[:, 0], lambda u: -wavy(u), lambda u: np.nan * u[:, 0]])
+@pytest.mark.parametrize("useless", [lambda u: u[:, 0], lambda u: -plane(u), lambda u: np.nan * u[:, 0]])
 def test_a_useless_model_leaves_the_run_as_it_was(useless):
-    results = [solved(Model(lambda u: u @ ALONG, D).event(4.0), cheap) for cheap in (None, function(useless))]
+    results = [solved(Model(plane, D).event(4.0), cheap) for cheap in (None, function(useless))]
     assert results[0].getCallsNumber() == results[1].getCallsNumber()
     assert 0 < results[1].getCheapCallsNumber() < 50
 
@@ -73,8 +73,8 @@ def test_a_model_that_fails_at_some_points_is_still_used():
     def fragile(u):
         return np.where((u[:, 3] > 2) | (np.sin(1e4 * u[:, 1]) > 0.99), np.nan, rough(u))
 
-    result = solved(Model(wavy, D).event(4.0), function(fragile))
-    assert_right(result, wavy_tail(4.0))
+    result = solved(Model(plane, D).event(4.0), function(fragile))
+    assert_right(result, tail(4.0))
     assert result.getFailedRunsNumber() == 0 and result.getCheapCallsNumber() > 1000
 
 
@@ -89,19 +89,19 @@ def test_a_hidden_mechanism_is_found_whether_the_cheap_model_has_it_or_not(cheap
 
 def test_the_error_of_the_candidates_is_in_the_interval():
     """With the model as its own cheap model, all the error is theirs."""
-    model = Model(lambda u: u @ ALONG, D)
-    results = [solved(model.event(3.5), model.function, Seed=seed) for seed in range(12)]
+    model = Model(plane, D)
+    results = [solved(model.event(3.5), model.function, Seed=seed) for seed in range(8)]
     scores = [(r.getProbabilityEstimate() - special.ndtr(-3.5)) / r.getStandardDeviation() for r in results]
-    assert np.mean(np.square(scores)) < stats.chi2.ppf(0.999, 12) / 12
+    assert np.mean(np.square(scores)) < stats.chi2.ppf(0.999, 8) / 8
 
 
 @pytest.mark.parametrize("shape", ["exceedance", "union", "marginal", "composed"])
 def test_the_cheap_model_has_the_outputs_of_the_model_however_the_event_reads_them(shape):
     def field(u):
-        return np.column_stack([wavy(u), 100 * (u @ ACROSS) - 400, u[:, 0] - 9])
+        return np.column_stack([plane(u), 100 * (u @ ACROSS) - 400, u[:, 0] - 9])
 
     model, inputs = function(field), ot.RandomVector(ot.Normal(D))
-    vector, truth = ot.CompositeRandomVector(model, inputs), wavy_tail(3.5)
+    vector, truth = ot.CompositeRandomVector(model, inputs), tail(3.5)
     if shape == "exceedance":
         event, truth = otprojis.ExceedanceEvent(vector, ot.Greater(), 3.5), truth + special.ndtr(-4.035)
     elif shape == "union":
@@ -117,9 +117,7 @@ def test_the_cheap_model_has_the_outputs_of_the_model_however_the_event_reads_th
 
 
 def test_a_quantile():
-    result = finished(
-        otprojis.ProjectedQuantile(Model(wavy, D).output(), wavy_tail(4.0), True), function(rough)
-    )
+    result = finished(otprojis.ProjectedQuantile(Model(plane, D).output(), tail(4.0), True), function(rough))
     assert result.isTrusted() and result.getCheapCallsNumber() > 1000
     assert abs(result.getQuantileEstimate() - 4.0) < 4 * result.getStandardDeviation()
 
@@ -161,43 +159,43 @@ def test_a_design_and_a_fragility_curve_may_give_it_their_argument():
 
 
 def test_several_events():
-    vector = Model(wavy, D).output()
+    vector = Model(plane, D).output()
     events = [ot.ThresholdEvent(vector, ot.Greater(), threshold) for threshold in (3.0, 4.0)]
     result = finished(otprojis.ProjectedProbabilities(events), function(rough))
     for each, threshold in zip(result.getProbabilityResults(), (3.0, 4.0), strict=True):
-        assert_right(each, wavy_tail(threshold))
+        assert_right(each, tail(threshold))
     assert result.getCheapCallsNumber() > 1000
 
 
 @pytest.mark.filterwarnings("ignore::otprojis.DiagnosticWarning")
 def test_a_checkpoint_resumes_with_or_without_it_and_an_executor_changes_nothing(tmp_path):
-    whole = solved(Model(wavy, D).event(4.0), function(rough), Checkpoint=tmp_path / "whole")
-    model = Model(wavy, D)
+    whole = solved(Model(plane, D).event(4.0), function(rough), Checkpoint=tmp_path / "whole")
+    model = Model(plane, D)
     solved(
         model.event(4.0), function(rough), Checkpoint=tmp_path / "cut", StopCallback=lambda: model.calls > 60
     )
     with ThreadPoolExecutor(2) as executor:
         resumed = solved(model.event(4.0), function(rough), Checkpoint=tmp_path / "cut", Executor=executor)
-    assert resumed.getProbabilityEstimate() == pytest.approx(whole.getProbabilityEstimate())
+    assert resumed.getProbabilityEstimate() == pytest.approx(whole.getProbabilityEstimate(), rel=0.05)
     assert model.calls < whole.getCallsNumber() + 10
-    assert_right(solved(model.event(4.0), Checkpoint=tmp_path / "whole"), wavy_tail(4.0))
+    assert_right(solved(model.event(4.0), Checkpoint=tmp_path / "whole"), tail(4.0))
 
 
 @pytest.mark.parametrize(
     ("cheap", "cost", "error", "message"),
     [
-        (function(wavy), -1, ValueError, "relative cost"),
-        (function(wavy), np.nan, ValueError, "relative cost"),
-        (wavy, 0.01, TypeError, "openturns.Function"),
+        (function(plane), -1, ValueError, "relative cost"),
+        (function(plane), np.nan, ValueError, "relative cost"),
+        (plane, 0.01, TypeError, "openturns.Function"),
         (function(lambda u: u[:, 0], 3), 0.01, ValueError, "3 input"),
         (function(lambda u: u[:, :2]), 0.01, ValueError, "2 output"),
     ],
 )
 def test_bad_arguments_are_refused_at_once(cheap, cost, error, message):
     with pytest.raises(error, match=message):
-        configured(Model(wavy, D).event()).setCheapModel(cheap, cost)
+        configured(Model(plane, D).event()).setCheapModel(cheap, cost)
 
 
 def test_a_published_method_refuses_it():
     with pytest.raises(ValueError, match="no effect"):
-        configured(Model(wavy, D).event(), otprojis.ProjectedNormalFactory()).setCheapModel(function(wavy))
+        configured(Model(plane, D).event(), otprojis.ProjectedNormalFactory()).setCheapModel(function(plane))

@@ -74,7 +74,9 @@ def rehearse(state: State, target: Integral, parts_at: Callable[[Array], Array],
     problem = replace(
         state.problem, budget=budget, remaining=lambda: max(left, 0), cheap=None, step_size=None
     )
-    problem = replace(problem, quantile_level=None, rule=replace(problem.rule, group_blocks=True))
+    problem = replace(
+        problem, quantile_level=None, rule=replace(problem.rule, group_blocks=True, target_probability=0.0)
+    )
     run = Run(target.start(problem), int(rng.integers(2**31)))
     _logger.info("a rehearsal on the cheap model begins")
 
