@@ -107,6 +107,10 @@ class Algorithm(Configurable, SampleAccessors, AskAndTell):
                 f"A cheap model would have no effect: this {type(self).__name__} runs a published method as "
                 "it stands. Only the default, adaptive LearnedSubspaceFactory can use one."
             )
+        if self._observations:
+            raise NotImplementedError(
+                "A cheap model cannot be used with observations: leave one of them out."
+            )
         check_cheap_model(function, [self._limit_state])
 
     def getResult(self) -> Any:

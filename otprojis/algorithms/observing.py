@@ -64,6 +64,10 @@ class Observing:
                 f"This {type(self).__name__} cannot condition on observations. ProjectedCrossEntropy and "
                 "ProjectedExpectation can, with their default factory."
             )
+        if self._settings.cheap_model:
+            raise NotImplementedError(
+                "A cheap model cannot be used with observations: leave one of them out."
+            )
         if self._settings.step_size or self._settings.quantile_level:
             raise ValueError(
                 "With observations there are no levels to tune: leave out setStepSize and setQuantileLevel."

@@ -199,3 +199,11 @@ def test_bad_arguments_are_refused_at_once(cheap, cost, error, message):
 def test_a_published_method_refuses_it():
     with pytest.raises(ValueError, match="no effect"):
         configured(Model(plane, D).event(), otprojis.ProjectedNormalFactory()).setCheapModel(function(plane))
+
+
+def test_observations_refuse_it():
+    model = Model(plane, D)
+    algo = configured(ot.ThresholdEvent(vector := model.output(), ot.Greater(), 4.0))
+    algo.setObservations([ot.ThresholdEvent(vector, ot.Greater(), 1.0)])
+    with pytest.raises(NotImplementedError, match="observations"):
+        algo.setCheapModel(function(rough))

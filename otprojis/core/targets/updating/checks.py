@@ -88,7 +88,7 @@ class PosteriorPool(CandidatePool):
         rng: Rng,
     ) -> "PosteriorPool":
         """With no `log_evidence`, the pool's own."""
-        drawn = proposal.draw(int(np.clip(size, *proposal.sizes)), rng)
+        drawn = proposal.draw(size := int(np.clip(size, *proposal.sizes)), rng)
         first, second = likelihood.log_moments(drawn.values)
         if log_evidence is None:
             log_evidence = float(log_sum(drawn.log_weights + first))
@@ -98,7 +98,7 @@ class PosteriorPool(CandidatePool):
             *classifier.predict(drawn.values), -log_weights, excess + np.log(-np.expm1(-excess))
         )
         candidates = replace(drawn, log_weights=log_weights)
-        return cls(proposal, classifier, candidates, predictions, likelihood, log_evidence)
+        return cls(proposal, classifier, candidates, predictions, size, likelihood, log_evidence)
 
     def redrawn(self, size: float, rng: Rng) -> "PosteriorPool":
         return self.drawn(self.proposal, self.classifier, self.likelihood, self.log_evidence, size, rng)
