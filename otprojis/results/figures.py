@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .record import Record
 
 _OLD_FILE = "this result was saved before otprojis 1.2. Run the study again"
-_NO_SURROGATE = "this result does not have the evaluations of a run of its own"
+NOT_A_RUN = "this result does not have the evaluations of a run of its own"
 _DECIDING = 0.01  # the importance factor from which a discrete input makes a mode
 _STARTS = 200  # failure points that show the cut sets of a mode
 
@@ -111,7 +111,7 @@ class LiveFigures:
     @property
     def _evaluations(self) -> Evaluations:
         if self.record.outcome.evaluations is None:
-            raise Undetermined(_NO_SURROGATE)
+            raise Undetermined(NOT_A_RUN)
         return self.record.outcome.evaluations
 
     def _design_point(self, search: DesignPointSearch, mode: int, rng: Rng) -> DesignPoint:

@@ -15,7 +15,7 @@ from ..core.weighted import Weighted, select, shares
 from ..model.limit_state import LimitState, Threshold
 from .accuracy import accuracy_warnings
 from .descriptions import describe_question
-from .figures import LiveFigures, SavedFigures
+from .figures import NOT_A_RUN, LiveFigures, SavedFigures
 from .inputs import LiveInputs, SavedInputs
 from .parts import Parts
 from .posterior import PosteriorSummary
@@ -135,7 +135,7 @@ class Record:
     def figures(self) -> LiveFigures | SavedFigures:
         if self.saved_figures is None and isinstance(self.inputs, LiveInputs):
             return LiveFigures(replace(self), self.inputs.transform)  # a copy, or no memory is freed at once
-        return self.saved_figures or SavedFigures()
+        return self.saved_figures or SavedFigures.refusing(NOT_A_RUN)
 
     @cached_property
     def shape(self) -> influence.Shape:

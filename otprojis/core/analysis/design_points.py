@@ -26,6 +26,7 @@ ACCURATE = 0.04  # an error from which the design point may be off by 0.05
 LARGEST_ERROR = 0.1
 TIE = 0.01  # between the distances of two points that count as equally near
 _EXACT = 1e-3  # a held-out error that no other fit need improve on
+_USELESS = 0.2  # one from which a fit does not even tell why there is no design point
 _LEAST_POINTS = (10, 3)  # of a local fit: so many, and so many for each input
 _SHRINKING = 2.5
 _TRIED = 3  # of the best fits
@@ -98,9 +99,10 @@ class DesignPointSearch:
             raise Undetermined(_RING)
         # With many inputs, curvature may hold all failure points away from the design point.
         gap = np.maximum(failures.min(axis=0) - point, point - failures.max(axis=0)).max()
-        if gap > _GAP and len(point) <= FEW_INPUTS:
+        is_origin = point @ point < TIE**2
+        if gap > _GAP and (is_origin or len(point) <= FEW_INPUTS):
             raise Undetermined(_OUTSIDE)
-        if point @ point < TIE**2:
+        if is_origin:
             raise Undetermined("the origin of the standard space is in the failure domain")
         error = fit.noise(rows := self._around(point, rows))
         if _EXACT < error < LARGEST_ERROR:
@@ -144,7 +146,8 @@ class DesignPointSearch:
         while size > least and not any(fit.noise(rows) < _EXACT for fit in fits):
             size = max(int(min(size / _SHRINKING, _SHRINKING**3 * least)), least)
             fits += self._fits(rows[:size], rng)
-        return sorted(fits, key=lambda fit: fit.noise(rows))
+        useful = [fit for fit in fits if fit.noise(rows) < _USELESS]
+        return sorted(useful, key=lambda fit: fit.noise(rows))
 
     def _fits(self, rows: Indices, rng: Rng) -> Iterator[Fit]:
         training, attempts = (

@@ -31,14 +31,14 @@ def next_step(state: State) -> Decision:
         return sampling.sample_inputs, "too little is known of the ordinary inputs"
     if estimating.is_common(state):
         return estimating.begin_monte_carlo, "the event is common"
+    if deciding.wants_pilot(state):
+        return estimating.begin_pilot, "the surrogate is far above the target probability"
     if regimes.should_merge(state):
         return regimes.merge_smooth, "one surrogate may do better than several"
     if explanation.must_explain(state):
         return _dismissing(state) or (explanation.explain, "an output is very far from its prediction")
     if state.plan is None:
         return _on_the_way_up(state)
-    if deciding.wants_pilot(state):
-        return estimating.begin_pilot, "the surrogate is far above the target probability"
     if rounds.can_survey(state):
         return rounds.survey, "other failure modes and regimes may be hidden"
     if refinement.is_worthwhile(state):
