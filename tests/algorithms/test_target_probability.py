@@ -109,3 +109,10 @@ def test_the_settling_error_is_where_the_side_becomes_known(estimate, target):
     if error := sequential.settling_error(estimate, target):
         assert sequential.is_below(estimate, 0.99 * error, target) is (estimate < target)
         assert sequential.is_below(estimate, 1.01 * error, target) is None
+
+
+def test_given_observations_the_target_is_that_of_the_conditional_probability():
+    """The event has 2e-4, and 1e-2 given what was seen."""
+    output = plane(2, 0.0).output()
+    event, seen = (ot.ThresholdEvent(output, ot.Greater(), each) for each in (3.5, 2.0))
+    assert solve(event, Observations=[seen], TargetProbability=2e-3).isBelowTarget() is False

@@ -44,9 +44,12 @@ class Conditional(Probability):
     likelihood: Likelihood
     posterior: Posterior | None = None
     has_reached: bool = False  # whether levels of the input law have met the limit state
+    target_probability: float = 0.0  # of the ratio: it judges the answer, and ends neither integral early
 
     def start(self, problem: Problem, given: Batch | None = None) -> State:
-        return begin_evidence(Updating(**vars(super().start(problem, given))))
+        state = super().start(replace(problem, rule=replace(problem.rule, target_probability=0.0)), given)
+        target = replace(self, target_probability=problem.rule.target_probability)
+        return begin_evidence(Updating(**vars(replace(state, target=target))))
 
     def update(self, state: State, rng: Rng) -> Calls[State] | State:
         return self._updated(state, rng) if needs_update(state) else state
@@ -87,6 +90,7 @@ class Conditional(Probability):
             if self.data.error > _MOST_SPENT * self.ratio_error(state) > 0:
                 doubts.add(_ROUGH_EVIDENCE)
         outcome = replace(outcome, warnings=tuple(dict.fromkeys([*outcome.warnings, *sorted(doubts)])))
+        outcome = replace(outcome, target_probability=self.target_probability)
         return given_data(outcome, self.posterior, self.likelihood, rng)
 
     def allowed_error(self, state: State) -> float:
