@@ -1,5 +1,6 @@
 """The ordinary runs inside a study of several events. Each starts from what the others have evaluated."""
 
+import sys
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -83,6 +84,8 @@ class InnerRun:
             self._reserve = 0
 
     def outcome(self, stop: str | None) -> Outcome:
+        """With no advice on the budget, which would be about its share."""
+        self.run.state = replace(self.state, problem=replace(self.state.problem, budget=sys.maxsize))
         return self.run.answer(
             None if self.run.is_over else stop or "the maximum number of calls was reached"
         )

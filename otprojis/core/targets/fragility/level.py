@@ -36,11 +36,26 @@ class Neighbour:
 class Level(Probability):
     neighbour: Neighbour | None = None
     mechanisms: tuple[Array, ...] = ()  # points of the regimes and modes of other levels, to be tried here
+    is_zero: bool = False  # its intensity: an output that is then constant is no plateau worth climbing
 
     def next_step(self, state: State) -> Decision:
+        if self._is_unloaded(state):
+            return None
         if self.mechanisms and draws_made(state) and not design_size(state):
             return revisit, "another intensity has shown a regime or a failure mode"
         return super().next_step(state)
+
+    def not_reached(self, state: State) -> str:
+        if not self._is_unloaded(state):
+            return super().not_reached(state)
+        return (
+            f"The output is the same at all {len(state.history)} points, so the event is probably impossible. "
+            "Start the intensities above 0."
+        )
+
+    def _is_unloaded(self, state: State) -> bool:
+        margins = state.history.margins
+        return self.is_zero and bool(state.levels.margins) and bool((margins == margins[0]).all()) and margins[0] < 0
 
     def unseen_share(self, state: State, log_probability: float) -> float:
         if self.neighbour is None or state.regimes or state.search.mode_points:

@@ -120,7 +120,7 @@ class Fragility:
 
 def begin_level(survey: Survey, rng: Rng) -> Survey:
     """By continuation if a neighbour allows it, and no run has been tried at this intensity."""
-    problem, intensity, target = survey.problem, survey.waiting[0], Level()
+    problem, intensity, target = survey.problem, survey.waiting[0], Level(is_zero=survey.waiting[0] == 0)
     others, count = survey.neighbours(intensity), survey.runs.count(intensity)
     if mechanisms := sum((survey.levels[other].mechanisms for other in others), ()):
         target = Level(mechanisms=mechanisms)
