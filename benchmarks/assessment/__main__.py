@@ -6,7 +6,6 @@ Beside each study stands the cost of one run of the default algorithm for each o
 """
 
 import importlib
-import re
 import warnings
 from dataclasses import dataclass
 from functools import partial
@@ -17,13 +16,12 @@ import openturns as ot
 import otprojis
 
 from ..harness.options import DOCS, new_parser, positive
-from ..harness.text import machine, paragraph, table, versions
+from ..harness.text import machine, paragraph, table, versions, write_block
 from ..harness.workers import in_workers
 from .cases import CURVES, LIMIT_STATES
 
 MAX_CALLS = 30_000
 _BETWEEN = 20  # random intensities at which a curve is read
-_BLOCK = re.compile(r"(<!-- assessment -->\n).*(<!-- /assessment -->)", re.DOTALL)
 _HEADER = ["Problem", "Trusted", "Calls", "One run each", "Covered", "Between levels", "Risk", "Worst"]
 _METHOD = """Each problem has {seeds} seeds at a target of {target:.0%}; calls are medians, and "one run each"
 is for the first seed. The next columns count the 95% intervals of trusted studies that hold the exact answer:
@@ -109,13 +107,10 @@ def main() -> None:
         rows.append(_row(name, entries, separate_calls(name, options.target, options.first_seed)))
         print(*rows[-1], sep="; ", flush=True)
     method = paragraph(_METHOD.format(seeds=options.seeds, target=options.target, between=_BETWEEN))
-    block = f"## Several limit states, and fragility curves\n\n{method}\n\n{table(_HEADER, rows)}\n"
-    print("", block, f"{machine()}; {versions()}", sep="\n")
+    blocks = ["## Several limit states, and fragility curves", method, table(_HEADER, rows)]
+    print("", *blocks, f"{machine()}; {versions()}", sep="\n\n")
     if options.write:
-        page = DOCS / "calibration.md"
-        page.write_text(
-            _BLOCK.sub(lambda found: found[1] + block + found[2], page.read_text("utf-8")), "utf-8"
-        )
+        write_block(DOCS / "calibration.md", "several events", blocks)
 
 
 if __name__ == "__main__":

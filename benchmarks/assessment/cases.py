@@ -165,7 +165,7 @@ def _column_probabilities() -> list[float]:
     nodes, weights = np.polynomial.hermite_e.hermegauss(9)
     others = np.array(np.meshgrid(*[nodes] * 5)).reshape(5, -1).T
     weights, found = np.prod(np.meshgrid(*[weights] * 5), axis=0).ravel(), []
-    for output, last in enumerate((4, 4, 3)):
+    for output, last in enumerate((4, 3, 3)):
         root = np.zeros(len(others))
         for step in 8 / 2.0 ** np.arange(16):
             root += np.where(_column(np.insert(others, last, root, axis=1))[:, output] < 1, step, -step)
