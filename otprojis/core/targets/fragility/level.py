@@ -55,7 +55,12 @@ class Level(Probability):
 
     def _is_unloaded(self, state: State) -> bool:
         margins = state.history.margins
-        return self.is_zero and bool(state.levels.margins) and bool((margins == margins[0]).all()) and margins[0] < 0
+        return (
+            self.is_zero
+            and bool(state.levels.margins)
+            and bool((margins == margins[0]).all())
+            and margins[0] < 0
+        )
 
     def unseen_share(self, state: State, log_probability: float) -> float:
         if self.neighbour is None or state.regimes or state.search.mode_points:
