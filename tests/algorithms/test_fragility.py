@@ -70,9 +70,10 @@ def test_curve_and_its_inverse(rising):
     ("event_of", "index"),
     [
         (lambda t: exceeds(SUM, 4.5 - 3 * t), lambda t: 4.5 - 3 * t),
+        (lambda t: exceeds(SUM, 2 - 40 * t), lambda t: 2 - 40 * t),
         (lambda t: exceeds(SUM, 4.0, ot.Normal([0, 0], [2 - t, 2 - t])), lambda t: 4 / (2 - t)),
     ],
-    ids=["threshold", "distribution"],
+    ids=["threshold", "sure from the second level", "distribution"],
 )
 def test_the_intensity_may_enter_elsewhere(event_of, index):
     assert_right(run(event_of), lambda t: special.ndtr(-index(t)))

@@ -14,6 +14,7 @@ from ..arrays import Array, Indices, Mask
 
 LEAST_LEVELS = 5  # with fewer, the interpolation cannot be judged
 _NOISE = 2.0  # standard errors, within which a change of slope is no jump
+_SATURATION = (0.8, 0.98)  # a probability above the second has no known score to interpolate to the first
 _BEND = 0.06  # of a scan's rise, by which its own scale may bend it
 
 
@@ -148,11 +149,12 @@ class Curve:
 
     @cached_property
     def _departures(self) -> Array:
-        """For each interval, how far its scan strays from the parabola, in normal scores."""
-        found = np.zeros(len(self.scans))
+        """For each interval, how far its scan or its unknown end may stray from the parabola, in scores."""
+        ends = np.sort([self.probabilities[:-1], self.probabilities[1:]], axis=0)
+        found = ((ends[0] < _SATURATION[0]) & (ends[1] > _SATURATION[1])) / 2
         for cell, margins in enumerate(self.scans):
             if len(margins) and np.isfinite(margins[[0, -1]]).all():
                 shares, rise = np.linspace(0, 1, len(margins)), margins[-1] - margins[0]
                 curve = margins[0] + rise * shares + self._bends[0][cell] * 4 * shares * (1 - shares)
-                found[cell] = max(np.nanmax(np.abs(margins - curve)) - _BEND * abs(rise), 0)
+                found[cell] = max(np.nanmax(np.abs(margins - curve)) - _BEND * abs(rise), found[cell])
         return found

@@ -49,7 +49,7 @@ class Level(Probability):
         if not self._is_unloaded(state):
             return super().not_reached(state)
         return (
-            f"The output is the same at all {len(state.history)} points, so the event is probably impossible. "
+            f"The output is the same at all {len(state.history)} points, so the event seems impossible. "
             "Start the intensities above 0."
         )
 
