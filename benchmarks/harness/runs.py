@@ -60,6 +60,7 @@ def run_default(
     target: float = TARGET,
     max_calls: int | None = None,
     failed_run_policy: str = "raise",
+    block_size: int | None = None,
 ) -> Run:
     """The default algorithm, as a user runs it."""
     ot.RandomGenerator.SetSeed(seed)
@@ -69,6 +70,8 @@ def run_default(
     algorithm.setShowProgress(False)
     if max_calls is not None:
         algorithm.setMaximumCallsNumber(max_calls)
+    if block_size is not None:
+        algorithm.setBlockSize(block_size)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", otprojis.DiagnosticWarning)  # the record carries the verdict

@@ -1,0 +1,1 @@
+"""The rounds that a block size saves."""
