@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..core.batch import drive
-from ..core.engine.conclusion import WAITING, calls_left
+from ..core.engine.conclusion import calls_left
 from ..core.engine.run import Run
 from ..core.engine.state import State
 from ..model.errors import INTERRUPTED, Stopped, Waiting
@@ -43,7 +43,7 @@ def complete(run: Run[Any], answer: Callable[[Any], Any], report: Callable[[], N
     try:
         drive(run.calls(), reporting)
     except Waiting as waiting:
-        raise Stopped(f"{WAITING} {waiting.missing} point(s), and {_outlook(run.state, waiting)}") from None
+        raise Stopped(f"{waiting}, and {_outlook(run.state, waiting)}") from None
 
 
 def _outlook(state: Any, waiting: Waiting) -> str:

@@ -15,6 +15,7 @@ from ..core.cheap import CheapModel
 from ..core.engine.problem import Problem
 from .caller import Caller, Limits
 from .events.pipeline import Pipeline, Source
+from .external.function import solver_uses
 from .interrupts import interruptible
 from .introspection import look_into, wrapped_evaluation
 from .limit_state import LimitState
@@ -30,7 +31,10 @@ Substitute = tuple[Pipeline, Callable[[Array], Array]]  # and the map from its v
 
 def check_cheap_model(cheap: ot.Function, states: Sequence[LimitState], at: Parameters = ()) -> None:
     """It must suit one of the events."""
-    if not any(_substitute(state, cheap, at) for state in states):
+    substitutes = list(filter(None, (_substitute(state, cheap, at) for state in states)))
+    if any(solver_uses(pipeline.leaves()) for pipeline, _ in substitutes):
+        raise ValueError("The cheap model is called thousands of times, so it cannot need an ExternalModel.")
+    if not substitutes:
         more = f" It may take {len(at)} more input(s), last: the argument of eventOf." if len(at) else ""
         raise ValueError(
             f"The cheap model has {cheap.getInputDimension()} input(s) and {cheap.getOutputDimension()} "

@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Sequence
 
 from ..core.arrays import Array
+from ..core.engine.conclusion import WAITING
 
 _ADVICE = 'To go on past such runs, call setFailedRunPolicy with "failure" or "safe".'
 _SHOWN_INPUTS = 20
@@ -41,7 +42,7 @@ class Waiting(Stopped):
 
     def __init__(self, missing: int, size: int, calls: int) -> None:
         """The study has made so many `calls`."""
-        super().__init__(missing, size, calls)
+        super().__init__(f"{WAITING} {missing} point(s)")
         self.missing, self.size, self.calls = missing, size, calls
 
 

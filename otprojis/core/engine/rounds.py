@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ..arrays import Rng
 from ..batch import Calls, Draw, side_by_side
+from ..estimation.cost import NOMINAL_ERROR
 from ..laws.gaussian import ProjectedGaussian
 from ..regimes.tracing import SEGMENT
 from . import estimating, explanation, exploration, refinement, sampling, screening
@@ -11,6 +12,8 @@ from .outliers import SMOOTH_OUTLIERS, outliers
 from .regimes import with_explained
 from .state import State
 from .suspects import probing_index
+
+_SAFETY = 1.1  # times the trials predicted; if so many do not fit beside the tests, they get a whole block
 
 
 def can_start_with_design(state: State) -> bool:
@@ -70,13 +73,12 @@ def dismiss_outliers(state: State, rng: Rng) -> Calls[State]:
         smooth_rises=search.smooth_rises + sum(outlier.is_rise for outlier in found),
     )
     if (decision := state.target.next_step(dismissed)) is None or decision[0] is not estimating.begin_planned:
-        return (
-            dismissed
-            if all((yield from side_by_side(tests)))
-            else (yield from explanation.explain(state, rng))
-        )
+        found_nothing = all((yield from side_by_side(tests)))
+        return dismissed if found_nothing else (yield from explanation.explain(state, rng))
     begun, rule = estimating.begin_planned(dismissed, rng), state.problem.rule
-    rest = replace(state.problem, rule=replace(rule, block_size=rule.block_size - _tests_size(state)))
+    needed = _SAFETY * state.cost.calls(state.target.allowed_error(state) or NOMINAL_ERROR)
+    room = rule.block_size - _tests_size(state)
+    rest = replace(state.problem, rule=replace(rule, block_size=room) if needed <= room else rule)
     *verdicts, _ = yield from side_by_side([*tests, estimating.estimate(replace(begun, problem=rest), rng)])
     return begun if all(verdicts) else estimating.restart(replace(begun, search=search), rng)
 

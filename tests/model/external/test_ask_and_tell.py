@@ -53,6 +53,21 @@ def design(model):
     return otprojis.ProjectedDesign(event_of, ot.Interval(1.0, 6.0), 1e-3)
 
 
+def having(algo, setting, *values):
+    getattr(algo, f"set{setting}")(*values)
+    return algo
+
+
+def linear(model):
+    return otprojis.ProjectedCrossEntropy(above(model.getMarginal(1)))
+
+
+def observed(model):
+    measurement = otprojis.Measurement(vector(model.getMarginal(0)), [0.5], ot.Normal(0, 0.5))
+    return having(linear(model), "Observations", [measurement])
+
+
+GIVEN = np.random.default_rng(0).standard_normal((30, 2))
 ONE = ot.RandomVector(ot.Normal())
 STUDIES = {
     "threshold": plain,
@@ -70,6 +85,11 @@ STUDIES = {
     ),
     "tilting": lambda model: otprojis.ExponentialTilting(above(model.getMarginal(1))),
     "design": design,
+    "observations": observed,
+    "cheap model": lambda model: having(
+        linear(model), "CheapModel", ot.SymbolicFunction(["a", "b"], ["a - 0.9 * b"])
+    ),
+    "initial sample": lambda model: having(linear(model), "InitialSample", GIVEN, GIVEN @ [1, -1]),
     "several": lambda model: otprojis.ProjectedProbabilities(
         [above(model.getMarginal(1)), above(model.getMarginal(1), 4.5)]
     ),
@@ -199,6 +219,8 @@ def test_uses_that_cannot_work_are_refused(tmp_path):
         plain(external()).tell([[0, 0]], [[0, 0]])
     with pytest.raises(otprojis.ModelEvaluationError, match=r"use ask\(\)"):
         prepared(plain(ot.PythonFunction(2, 2, external())), FailedRunPolicy="safe").run()
+    with pytest.raises(ValueError, match="cannot need an ExternalModel"):
+        plain(SOLVER).setCheapModel(external())
     two = ot.UnionEvent([above(ExternalModel(["a", "b"], [name])) for name in "yz"])
     with pytest.raises(ValueError, match="one external model"):
         otprojis.ProjectedCrossEntropy(two).ask()
