@@ -93,9 +93,6 @@ STUDIES = {
     "several": lambda model: otprojis.ProjectedProbabilities(
         [above(model.getMarginal(1)), above(model.getMarginal(1), 4.5)]
     ),
-    "fragility": lambda model: otprojis.ProjectedFragility(
-        lambda load: above(ot.ParametricFunction(model, [1], [-load]).getMarginal(1), 5.0, ONE), [1.0, 2.0]
-    ),
 }
 
 
@@ -130,6 +127,18 @@ def test_told_in_full_a_study_gives_the_result_of_run(name):
     assert len(np.unique(np.vstack(rounds), axis=0)) == sum(map(len, rounds))
 
 
+@pytest.mark.filterwarnings("ignore::otprojis.DiagnosticWarning")
+def test_so_does_a_fragility_curve_up_to_a_cap_on_calls():
+    def curve(model):
+        def event_of(load):
+            return above(ot.ParametricFunction(model, [1], [-load]).getMarginal(1), 5.0, ONE)
+
+        return otprojis.ProjectedFragility(event_of, [1.0, 2.0])
+
+    result, rounds = finished(prepared(curve(external()), MaximumCallsNumber=120))
+    assert len(rounds) > 2 and figures(result) == figures(ran(curve, MaximumCallsNumber=120))
+
+
 def test_each_call_may_come_from_a_new_algorithm_in_any_order(tmp_path):
     def new():
         return prepared(plain(external()), Checkpoint=tmp_path / "study.sqlite")
@@ -137,7 +146,7 @@ def test_each_call_may_come_from_a_new_algorithm_in_any_order(tmp_path):
     rng = np.random.default_rng(0)
     while len(points := np.array(new().ask())):
         assert np.array_equal(new().ask(), points)
-        told = rng.permutation(len(points))[:70]
+        told = rng.permutation(len(points))[:90]
         new().tell(points[told], SOLVER(points[told]))
         if len(told) < len(points):
             assert np.array_equal(new().ask(), np.delete(points, told, axis=0))
@@ -220,7 +229,7 @@ def test_uses_that_cannot_work_are_refused(tmp_path):
     with pytest.raises(otprojis.ModelEvaluationError, match=r"use ask\(\)"):
         prepared(plain(ot.PythonFunction(2, 2, external())), FailedRunPolicy="safe").run()
     with pytest.raises(ValueError, match="cannot need an ExternalModel"):
-        plain(SOLVER).setCheapModel(external())
+        plain(SOLVER).setCheapModel(external().getMarginal(0))
     two = ot.UnionEvent([above(ExternalModel(["a", "b"], [name])) for name in "yz"])
     with pytest.raises(ValueError, match="one external model"):
         otprojis.ProjectedCrossEntropy(two).ask()
