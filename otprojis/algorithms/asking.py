@@ -13,10 +13,10 @@ import openturns as ot
 
 from ..model.errors import CheckpointError
 from ..model.external.replay import CURRENT, Replay, holding
-from ..model.external.results import Results, most_bytes
+from ..model.external.results import Results, read_results
 from ..model.external.runs import SolverRuns, record_asked, record_told
 from ..model.record.checkpoint import ASKED, CheckpointFile
-from ..model.tables.csv_files import csv_bytes, read_table
+from ..model.tables.csv_files import csv_bytes
 from ..results.errors import warn_if_untrusted
 from ..results.files import replacing
 from .evaluations import named_sample
@@ -99,7 +99,7 @@ class AskAndTell:
             results = Results(runs, may_mend=self._settings.failed_run_policy == "raise")
             try:
                 if outputs is None:
-                    results.add_table(read_table(inputs, runs.columns.all, most_bytes(runs)))
+                    results.add_table(read_results(inputs, runs))
                 else:
                     results.add_points(*told_rows(inputs, outputs, runs.columns))
             except ValueError as fault:
@@ -181,7 +181,7 @@ def _spare_results(path: Path, runs: SolverRuns) -> None:
         return
     results = Results(runs, may_mend=True)
     with suppress(ValueError):
-        table = read_table(path, runs.columns.all, most_bytes(runs))
+        table = read_results(path, runs)
         if not any(any(table.cells.get(name, ())) for name in runs.columns.outputs):
             return
         results.add_table(table)

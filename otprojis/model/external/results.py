@@ -1,6 +1,7 @@
 """Checking a table of results against the points that were asked."""
 
 import logging
+import os
 import re
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -8,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Array
-from ..tables.csv_files import NotANumber, Table
+from ..tables.csv_files import NotANumber, Table, read_table
 from ..tables.numbers import readings
 from .runs import SolverRuns
 
@@ -18,12 +19,20 @@ _SAME_VALUE = 1e-13  # relative: a spreadsheet keeps 15 digits
 _SHOWN_FAULTS = 10
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|min|max):?", re.IGNORECASE)  # in place of an id
 _SPARE_BYTES, _ROW_BYTES, _CELL_BYTES = 2_000_000, 2000, 50  # of a file, with room for other columns
+_SPARE_ROWS, _REPEATS = 1000, 10  # likewise, for remarks and for rows that were told before
 
 Cells = list[float | None]  # None for an empty one
 
 
-def most_bytes(runs: SolverRuns) -> int:
-    return _SPARE_BYTES + len(runs.points) * (_ROW_BYTES + _CELL_BYTES * len(runs.columns.all))
+def read_results(path: str | os.PathLike[str], runs: SolverRuns) -> Table:
+    """A file that is far larger than the study is refused before its numbers are read."""
+    size, names = len(runs.points), runs.columns.all
+    table = read_table(path, names, _SPARE_BYTES + size * (_ROW_BYTES + _CELL_BYTES * len(names)))
+    if len(table.lines) > _SPARE_ROWS + _REPEATS * size:
+        raise ValueError(
+            f"it is too large for this study, with {len(table.lines):,} rows for {size:,} points"
+        )
+    return table
 
 
 class Results:

@@ -127,7 +127,6 @@ def test_told_in_full_a_study_gives_the_result_of_run(name):
     assert len(np.unique(np.vstack(rounds), axis=0)) == sum(map(len, rounds))
 
 
-@pytest.mark.filterwarnings("ignore::otprojis.DiagnosticWarning")
 def test_so_does_a_fragility_curve_up_to_a_cap_on_calls():
     def curve(model):
         def event_of(load):
@@ -135,8 +134,10 @@ def test_so_does_a_fragility_curve_up_to_a_cap_on_calls():
 
         return otprojis.ProjectedFragility(event_of, [1.0, 2.0])
 
-    result, rounds = finished(prepared(curve(external()), MaximumCallsNumber=120))
-    assert len(rounds) > 2 and figures(result) == figures(ran(curve, MaximumCallsNumber=120))
+    with pytest.warns(otprojis.DiagnosticWarning, match="maximum number of calls"):
+        result, rounds = finished(prepared(curve(external()), MaximumCallsNumber=120))
+        expected = ran(curve, MaximumCallsNumber=120)
+    assert len(rounds) > 2 and figures(result) == figures(expected)
 
 
 def test_each_call_may_come_from_a_new_algorithm_in_any_order(tmp_path):

@@ -134,8 +134,9 @@ def test_a_bad_cell_is_named_and_nothing_is_stored(algo, path, rows, column, cel
         ("id,y\n1,2", r"\['Y'\]"),
         ("id,y,y,Y", "two columns"),
         ("1,2\n" * 10**6, "too large"),
+        ("id,y,Y\n" + "1,2,3\n" * 5000, "too large"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_bad_file(algo, path, content, cause):
     path.write_text(content)
