@@ -1,0 +1,1 @@
+"""Probabilities given observations."""
