@@ -34,7 +34,9 @@ def ours(name: str, target: float, seed: int) -> tuple[float, float, int, bool]:
     width = case.model(np.zeros((1, case.dimension))).shape[1]
     model = ot.PythonFunction(case.dimension, width, func_sample=lambda x: case.model(np.asarray(x)))
     outputs = ot.CompositeRandomVector(model, ot.RandomVector(ot.Normal(case.dimension)))
-    algorithm = otprojis.ProjectedCrossEntropy(ot.ThresholdEvent(outputs.getMarginal(0), ot.Greater(), case.threshold))
+    algorithm = otprojis.ProjectedCrossEntropy(
+        ot.ThresholdEvent(outputs.getMarginal(0), ot.Greater(), case.threshold)
+    )
     algorithm.setObservations(case.observe(outputs))
     algorithm.setMaximumCoefficientOfVariation(target)
     algorithm.setMaximumCallsNumber(_MAX_CALLS)
@@ -44,7 +46,12 @@ def ours(name: str, target: float, seed: int) -> tuple[float, float, int, bool]:
         algorithm.run()
     result = algorithm.getResult()
     estimate, deviation = result.getProbabilityEstimate(), result.getStandardDeviation()
-    return estimate / case.probability - 1, deviation / case.probability, result.getCallsNumber(), result.isTrusted()
+    return (
+        estimate / case.probability - 1,
+        deviation / case.probability,
+        result.getCallsNumber(),
+        result.isTrusted(),
+    )
 
 
 def bus(name: str, seed: int) -> tuple[float, int]:
@@ -79,7 +86,13 @@ def bus(name: str, seed: int) -> tuple[float, int]:
 
 def calls_row(name: str, seeds: range, jobs: int) -> list[object]:
     errors, _, calls, trusted = np.transpose(list(in_workers(partial(ours, name, 0.05), seeds, jobs)))
-    row = [name, f"{named(name).probability:.3g}", f"{np.median(calls):,.0f}", _rms(errors), f"{trusted.mean():.0%}"]
+    row = [
+        name,
+        f"{named(name).probability:.3g}",
+        f"{np.median(calls):,.0f}",
+        _rms(errors),
+        f"{trusted.mean():.0%}",
+    ]
     if name.startswith("20") and np.isnan(bus(name, seeds[0])[0]):
         return [*row, "no answer", ""]
     errors, calls = np.transpose(list(in_workers(partial(bus, name), seeds, jobs)))
@@ -107,13 +120,15 @@ def main() -> None:
     if arguments.study == "calls":
         page, rows = "performance.md", [calls_row(name, seeds, arguments.jobs) for name in NAMED]
         header = ["Problem", "Probability", "Calls", "Error", "Trusted", "BUS: calls", "BUS: error"]
-        method = f"""Median calls and root mean square error over {len(seeds)} seeds, at a target of 5%. BUS is the
-            ratio of two runs of `ot.SubsetSampling` with one more input, and {_LEVEL_SIZE:,} points a level."""
+        method = f"""Median calls and root mean square error over {len(seeds)} seeds, at a target of 5%.
+            BUS is the ratio of two runs of `ot.SubsetSampling` with one more input, and
+            {_LEVEL_SIZE:,} points a level."""
     else:
         page, rows = "calibration.md", [coverage_row(name, seeds, arguments.jobs) for name in FAMILIES]
         header = ["Family", "Problems", "Trusted", "Coverage", "Worst, in deviations", "Error", "Calls"]
-        method = """Random problems at the default target, and the 95% intervals of the trusted results. The linear
-            ones have normal errors and closed forms; the others have any error law and a proof load or an
+        method = """Random problems at the default target, and the 95% intervals of the trusted results.
+            The linear ones have normal errors and closed forms; the others have any error law and a proof
+            load or an
             inspection, and are solved by quadrature."""
     blocks = ["## Given observations", text.paragraph(method), text.table(header, rows)]
     print("\n\n".join(blocks))

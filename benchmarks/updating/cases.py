@@ -29,7 +29,10 @@ class Case:
 def crack(stress: float, measured: float, error: float) -> Case:
     """A fatigue crack grows by Paris' law. It is missed at a first date, and measured at a second."""
     # Lognormal, by mean and coefficient of variation: the first size, a constant, the stress, a shape factor.
-    means, spreads = np.array([0.5, 2.5e-13, stress, 1.12]), np.sqrt(np.log1p(np.square([0.5, 0.5, 0.15, 0.05])))
+    means, spreads = (
+        np.array([0.5, 2.5e-13, stress, 1.12]),
+        np.sqrt(np.log1p(np.square([0.5, 0.5, 0.15, 0.05]))),
+    )
     medians, powers = np.log(means) - spreads**2 / 2, np.array([1, 3, 3])
 
     def sizes(first: np.ndarray, log_rate: np.ndarray) -> np.ndarray:
@@ -51,7 +54,9 @@ def crack(stress: float, measured: float, error: float) -> Case:
 
     fine = np.linspace(-8, 8, 1501)
     first, rate = (each.ravel() for each in np.meshgrid(fine, fine))
-    outputs = sizes(medians[0] + spreads[0] * first, medians[1:] @ powers + np.linalg.norm(spreads[1:] * powers) * rate)
+    outputs = sizes(
+        medians[0] + spreads[0] * first, medians[1:] @ powers + np.linalg.norm(spreads[1:] * powers) * rate
+    )
     weights = np.exp(log_acceptance(outputs) - (first**2 + rate**2) / 2)
     return Case(4, model, 30.0, observe, weights @ (outputs[:, 0] > 30) / weights.sum(), log_acceptance)
 
@@ -72,7 +77,9 @@ def linear(rng: np.random.Generator) -> Case:
     return _linear(rows, 10 ** rng.uniform(-2.5, 0), state, rng.uniform(1, 5.5), rng)
 
 
-def _linear(rows: np.ndarray, error: float, state: np.ndarray, index: float, rng: np.random.Generator) -> Case:
+def _linear(
+    rows: np.ndarray, error: float, state: np.ndarray, index: float, rng: np.random.Generator
+) -> Case:
     load, sensors, count = rows[0], rows[1:], len(rows) - 1
     values = sensors @ state + error * rng.standard_normal(count)
     gain = np.linalg.solve(sensors @ sensors.T + error**2 * np.eye(count), sensors @ load)

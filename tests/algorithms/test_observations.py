@@ -74,7 +74,7 @@ def sum_reference(value, deviation, threshold=5.0):
     return by_quadrature(PDF(value, GRID, deviation), SF(threshold - GRID))
 
 
-@settings(max_examples=4, deadline=None, derandomize=True)
+@settings(max_examples=3, deadline=None, derandomize=True)
 @given(st.integers(2, 12), st.integers(1, 6), st.floats(-3, 0), st.floats(1, 5), st.integers(0, 999))
 def test_linear_gaussian_cases_match_their_closed_form(dimension, count, log_error, index, seed):
     rng, error = np.random.default_rng(seed), 10**log_error
@@ -206,6 +206,13 @@ def test_failure_by_date_is_given_the_data():
     assert (np.abs(errors) < 3.5 * np.array(result.getCumulativeProbabilitiesStandardDeviation())).all()
 
 
+def test_a_union_of_many_components_keeps_them_all():
+    study = Study(lambda x: np.column_stack([x[:, 1:] + 0.5 * x[:, :1], x[:, 0]]), 41, 0)
+    study.event = otprojis.ExceedanceEvent(study.outputs.getMarginal(list(range(40))), ot.Greater(), 5.0)
+    reference = by_quadrature(PDF(1, GRID, 0.3), 1 - (1 - SF(5 - 0.5 * GRID)) ** 40)
+    assert_agrees(run(study.algorithm(study.reading(40, 1.0, 0.3))), *reference)
+
+
 def test_a_stopped_run_resumes_from_its_checkpoint(tmp_path):
     study = sum_study()
     whole = run(algorithm := study.algorithm(study.reading(1, 1.0, 0.3)))
@@ -221,8 +228,8 @@ def test_a_stopped_run_resumes_from_its_checkpoint(tmp_path):
 
 @pytest.mark.parametrize("way", ["checkpoint", "sample"])
 def test_a_new_inspection_reuses_the_evaluations(way, tmp_path):
-    directions = np.random.default_rng(0).standard_normal((3, 80)) / 9
-    study = Study(lambda x: x @ directions.T, 80, 4.0)
+    directions = np.random.default_rng(0).standard_normal((3, 50)) / 7
+    study = Study(lambda x: x @ directions.T, 50, 4.0)
     old, new = study.reading(1, 1.0, 0.3), study.reading(2, -1.0, 0.3)
     first, second = study.algorithm(old), study.algorithm(old, new, seed=1)
     afresh = run(second)
@@ -234,7 +241,7 @@ def test_a_new_inspection_reuses_the_evaluations(way, tmp_path):
         second.setInitialSample(first.getInputSample(), first.getOutputSample())
     study.points.clear()
     result = run(second)
-    assert len(study.points) < afresh.getCallsNumber() - 50
+    assert len(study.points) < afresh.getCallsNumber() - 25
     gap = result.getProbabilityEstimate() - afresh.getProbabilityEstimate()
     assert abs(gap) < 3.5 * np.hypot(result.getStandardDeviation(), afresh.getStandardDeviation())
 

@@ -5,29 +5,40 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array, Indices, Rng
+from ...arrays import Array, Indices, Rng, squared_norms
 from ...batch import Batch, Calls, Draw, drive, join, relay
 from ...classifier import Classifier
 from ...engine.explanation import explain
 from ...engine.fitting import fit
+from ...engine.outliers import outliers
+from ...engine.regimes import with_explained
 from ...engine.state import Levels, Search, State
 from ...logic import Logic, combined
 from ...regimes.fitting import Regime
 from ...regimes.piecewise import Piecewise
 from ...surrogates.selection import Selection
 from ...surrogates.surrogate import Surrogate
-from ...surrogates.training import TrainingSet
+from ...surrogates.training import FEW_INPUTS, TrainingSet
 from ..probability import Probability
 
 HUGE = 1e100  # an output
 _NEAR_POINTS = 15  # at least; the quarter of the points nearest the data give the predictive deviation
+_LOCAL = (1.6, 0.5)  # such a fit takes so many points for each input, or this share of them all
+_FALSE_ALARMS = 6  # after which the smaller outliers are taken for the surrogate's own error too
 _CHUNK = 2000  # points predicted at once
 
 
 @dataclass(frozen=True, eq=False)
 class _Known(Probability):
     def training_set(self, state: State, training: TrainingSet) -> TrainingSet:
-        return training.on(training.rows[training.response[training.rows] > -np.inf])
+        """Several outputs of many inputs have simple surrogates only, so those are fitted near the data."""
+        rows = training.rows[training.response[training.rows] > -np.inf]
+        if training.logic is not None and training.inputs > FEW_INPUTS:
+            parts = training.outputs(rows)
+            misfits = squared_norms(parts / (np.median(np.abs(parts), axis=0) + 1e-300))
+            count = max(int(_LOCAL[0] * training.dimension) + _NEAR_POINTS, int(_LOCAL[1] * len(rows)))
+            rows = np.sort(rows[np.argsort(misfits)[:count]])
+        return training.on(rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +96,8 @@ class Outputs:
             return replace(batch, margins=margins, parts=parts if len(self.columns) > 1 else None)
 
         view = yield from relay(explain(self.view(state), rng), read)
+        if view.search.smooth_outliers >= _FALSE_ALARMS and view.search.screened_index is not None:
+            view = with_explained(view, [outlier.row for outlier in outliers(view)], [])
         if not batches:
             return self._of(view), None
         rows = {point.tobytes(): row for row, point in enumerate(join(batches).draw.points)}

@@ -11,7 +11,8 @@ from ...discrete import Discrete
 Function = Callable[[Array], Array]  # of standard points
 
 _WHOLE_SPACE = 6  # inputs, up to which a law acts on all of them
-_MORE_DIRECTIONS = 24  # at most, beside the mean gradients
+_MOST_DIRECTIONS = 20  # unless the mean gradients take more
+_MORE_DIRECTIONS = 4  # that may always be added to those
 _VARYING = 0.03  # the root mean square of the gradients along such a direction
 _STEP = 1e-4  # of the differences
 _GRADIENT_VALUES = 1_000_000  # coordinates spent on them, unless three gradients take more
@@ -40,7 +41,9 @@ def informed_directions(outputs: Function, discrete: Sequence[Discrete], points:
     means = rows[lengths > 1e-4]
     varying = np.vstack([*found / np.sqrt(len(found)), states])
     _, lengths, rows = np.linalg.svd(varying - varying @ means.T @ means, full_matrices=False)
-    directions = np.vstack([means, rows[lengths > _VARYING][:_MORE_DIRECTIONS]])
+    directions = np.vstack(
+        [means, rows[lengths > _VARYING][: max(_MOST_DIRECTIONS - len(means), _MORE_DIRECTIONS)]]
+    )
     return np.eye(dimension) if len(directions) >= dimension - 1 else directions
 
 

@@ -27,9 +27,12 @@ from .checks import PosteriorPool
 from .conclusion import Posterior, given_data
 from .evidence import EVIDENCE_ERROR, begin_evidence
 from .joint import Likelihood
+from .planes import around_design_points
 from .plans import Updating, certain, on_points, planned, pool_of
 
 _SEEDS = 12  # real failure points that tempering starts from
+_FEW_PLANES = 6  # half-spaces, up to which tempering keeps a component for each
+_POOR_POOL = 0.02  # the relative variance of a pool, from which the posterior is too far from normal
 _MOST_SPENT = 0.8  # of the error allowed to the ratio, on the evidence
 
 _ROUGH_EVIDENCE = (
@@ -126,11 +129,16 @@ class Conditional(Probability):
     def candidates(self, state: State, rng: Rng) -> PosteriorPool:
         noise = max((each.noise for each in self.likelihood.classifiers), default=0.0)
         classifier = on_points(state.classifier or certain(), noise)
-        known = [self.data.pool.proposal.law, *([pool_of(state).proposal.law] if state.plan else [])]
+        integrand, posterior = self.integrand(state), self.data.pool
+        if (planes := classifier.half_spaces) is not None and len(planes[1]) > _FEW_PLANES:
+            sizes, log_evidence = posterior.proposal.sizes, self.data.log_evidence
+            proposal = around_design_points(*planes, posterior.candidates, posterior.proposal.law, sizes)
+            pool = PosteriorPool.drawn(proposal, classifier, integrand, log_evidence, 0, rng)
+            if len(posterior.proposal.strata) == 1 and pool.variance < _POOR_POOL:
+                return pool
+        known = [posterior.proposal.law, *([pool_of(state).proposal.law] if state.plan else [])]
         seeds = np.vstack([known_failures(state, rng)[:_SEEDS], state.mode_points])
-        return PosteriorPool.toward(
-            state, classifier, self.integrand(state), self.data.log_evidence, known, seeds, rng
-        )
+        return PosteriorPool.toward(state, classifier, integrand, self.data.log_evidence, known, seeds, rng)
 
     @property
     def data(self) -> Posterior:
