@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
-from scipy.sparse import csr_array
 
 from ..arrays import Array, Rng, squared_norms
 from ..box import normal_mass
@@ -52,9 +51,9 @@ def first_order(outcome: Outcome, scores: Array, discrete: Sequence[Discrete]) -
         edges = np.concatenate([[-np.inf], _edges(quantiles, states.get(column)), [np.inf]])
         bins, priors = np.searchsorted(edges[1:-1], own), normal_mass(edges[:-1], edges[1:]) + 1e-300
         masses = np.bincount(bins, weights, len(priors))
-        by_group = csr_array((weights, (groups, bins)), shape=(sums.shape[0], len(priors)))
+        cells = np.unique(groups * len(priors) + bins, return_inverse=True)[1]
         # A U-statistic: the density at a point is estimated without the point's own group.
-        ratios = (masses[bins] - by_group[groups, bins]) / priors[bins] / pairs
+        ratios = (masses[bins] - np.bincount(cells, weights)[cells]) / priors[bins] / pairs
         mean = weights @ ratios
         moments.append((mean - 1, ((sums @ (2 * (ratios - mean))) ** 2).sum()))
     divergences, variances = np.transpose(moments)

@@ -34,7 +34,7 @@ tbody th { font-weight: normal; color: #444; width: 32% }
 .long { overflow-wrap: anywhere }
 tr, img, .verdict, .signatures { break-inside: avoid }
 img { display: block; width: 125mm; max-width: 100%; margin: .6em auto }
-.verdict { border: 1.5pt solid #1a7f37; padding: .3em .9em }
+.verdict { border: 1.5pt solid #333; padding: .3em .9em }
 .verdict.untrusted { border: 3pt double #b42318 }
 .signatures td { height: 11mm; vertical-align: bottom; border-bottom-color: #333 }
 @media print { body { margin: 0; padding: 0; max-width: none } }
@@ -73,9 +73,9 @@ def page(title: str, causes: Sequence[str], sections: Iterable[Section]) -> str:
     verdict = (
         f'<div class="verdict untrusted"><p><strong>NOT TRUSTED</strong></p><ul>{items}</ul></div>'
         if causes
-        else '<div class="verdict"><p><strong>Trusted.</strong> The run met its target, and none of its '
-        "diagnostics found a fault. Its errors are those of sampling: they take the model and the input "
-        "distributions as given.</p></div>"
+        else '<div class="verdict"><p><strong>Trusted calculation.</strong> None of its diagnostics found '
+        "a fault. This does not say that the risk is acceptable. The errors are those of sampling: they take "
+        "the model and the input distributions as given.</p></div>"
     )
     lines = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
