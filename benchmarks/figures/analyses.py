@@ -19,7 +19,7 @@ _LEAST_INDEX = 0.01  # smaller ones are always within their error
 METHOD = """
     Each problem is run on {seeds} seeds at the default settings. The event's design point is compared with a
     converged FORM on the model, in standard units, and the indices above 0.01 of the first five inputs with
-    pick-freeze estimates on the model; the last seven events have no design point that could be given.
+    pick-freeze estimates on the model; the last seven events have a second mechanism, a jump or a ring.
 """
 
 

@@ -24,7 +24,7 @@ def event(threshold):
 def test_it_keeps_the_event(tmp_path):
     algo = otprojis.ProjectedCrossEntropy(event(1.0))
     algo.setEvent(event(6.0))
-    saved = restored(algo, ot.EventSimulation(), tmp_path).getEvent()
+    saved = restored(algo, ot.EventSimulation(event(0.0)), tmp_path).getEvent()
     assert saved.getThreshold() == 6.0
     assert saved.getFunction()([2.0])[0] == 4.0
 

@@ -26,7 +26,7 @@ from .evaluations import Evaluations, Undetermined
 _POINTS = (100, 5000)  # failure points that are moved
 _COORDINATES = 20_000_000  # predicted in all, where the surrogate has no directions
 _MOST_MISPLACED = 0.6  # of the probability, by a surrogate that may give total indices
-_SHARED = 0.5  # of that share, what counts as an error of an index
+_SHARED = 0.5  # of that share, what counts as an error of a total index
 _LARGEST_ERROR = 0.25
 
 
@@ -60,7 +60,7 @@ def first_order(outcome: Outcome, scores: Array, discrete: Sequence[Discrete]) -
     odds = probability / (1 - probability)
     relative = outcome.variance / (probability * (1 - probability)) ** 2
     if outcome.witnesses is not None and outcome.evaluations:  # the points are the surrogate's
-        relative += (_SHARED * (outcome.evaluations.misplaced or 0.0)) ** 2
+        relative += (outcome.evaluations.misplaced or 0.0) ** 2
     # A part of the failure domain that has no point may be all due to one input.
     unseen = (1 / size / (1 - probability)) ** 2
     return _indices(odds * divergences, odds**2 * (variances + relative * divergences**2) + unseen)
