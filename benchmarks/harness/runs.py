@@ -29,6 +29,7 @@ class Run:
     failure: str | None = None
     seconds: float = 0.0  # of the processor, which other programs disturb less than the wall clock
     peak_bytes: int | None = None
+    cheap_calls: int = 0
 
     @property
     def standard_errors(self) -> float:
@@ -61,6 +62,7 @@ def run_default(
     max_calls: int | None = None,
     failed_run_policy: str = "raise",
     block_size: int | None = None,
+    cheap_model: tuple[ot.Function, float] | None = None,
 ) -> Run:
     """The default algorithm, as a user runs it."""
     ot.RandomGenerator.SetSeed(seed)
@@ -68,6 +70,8 @@ def run_default(
     algorithm.setMaximumCoefficientOfVariation(target)
     algorithm.setFailedRunPolicy(failed_run_policy)
     algorithm.setShowProgress(False)
+    if cheap_model is not None:
+        algorithm.setCheapModel(*cheap_model)
     if max_calls is not None:
         algorithm.setMaximumCallsNumber(max_calls)
     if block_size is not None:
@@ -87,6 +91,7 @@ def run_default(
         result.isTrusted(),
         result.getMethod(),
         result.getGradientCallsNumber(),
+        cheap_calls=result.getCheapCallsNumber(),
     )
 
 

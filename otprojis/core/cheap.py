@@ -7,7 +7,7 @@ import numpy as np
 from .arrays import Array
 
 _KEPT_VALUES, _KEPT_POINTS = 8_000_000, 100_000  # in each of two generations: 64 MB
-_SHRINKS = (0.9, 0.7, 0.4)  # of a point at which the model fails, tried in turn
+_SHRINKS = (0.99, 0.85, 0.5)  # of a point at which the model fails, tried in turn
 
 
 class CheapModel:

@@ -31,6 +31,7 @@ def explain(state: State, rng: Rng) -> Calls[State]:
     rows = [outlier.row for outlier in found]
     blind = _without(state, rows, rng)
     sharp = blind.classifier is not None and blind.classifier.noise < _SHARP
+    sharp = sharp and not (blind.classifier and blind.classifier.surrogate.price)  # rough models err far out
     for outlier in found[: SMOOTH_OUTLIERS if is_final else 1]:
         owner = int(owners_of(blind)[outlier.row])
         tracer = _tracer(blind, outlier, owner, rng)

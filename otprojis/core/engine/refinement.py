@@ -135,4 +135,5 @@ def _has_converged(state: State) -> bool:
         return False
     if state.reached:
         return effective_size(state.log_terms) >= _JUDGING_SIZE and (len(forecasts) > 1 or state.is_accurate)
-    return len(forecasts) > 2 and abs(forecasts[-1].log_probability - forecasts[-2].log_probability) < _DRIFT
+    drift = max(_DRIFT, 3 * state.checks.pool.variance**0.5 if state.checks else 0.0)  # the candidates' own
+    return len(forecasts) > 2 and abs(forecasts[-1].log_probability - forecasts[-2].log_probability) < drift

@@ -50,12 +50,18 @@ def with_rehearsal(state: State, rng: Rng) -> State:
 
 
 def _proposal(ended: State, classifier: Classifier, rng: Rng) -> Proposal | None:
-    """None if the cheap model does not reach the limit state, or has modes that no proposal would draw."""
-    has_hidden_modes = bool(ended.search.mode_points or ended.regimes)
-    if ended.checks and ended.estimation and (free := ended.checks.pool.classifier).informative:
-        sharper = _SAVING * ended.cost.calls() < subset_cost(ended.log_probability).calls()
-        if has_hidden_modes or (sharper and _SAVING * free.surrogate.price < classifier.surrogate.price):
-            return Thinned(ended.checks.acquisition)
+    """None if subset simulation is the only one, and would miss modes or cost more than the model alone."""
+    has_hidden_modes, price = bool(ended.search.mode_points or ended.regimes), classifier.surrogate.price
+    if ended.estimation and ended.plan:
+        own, nested = (
+            cost.calls(ended.planned_error) for cost in (ended.cost, subset_cost(ended.log_probability))
+        )
+        if checks := ended.checks:
+            saves = _SAVING * own < nested and _SAVING * checks.pool.classifier.surrogate.price < price
+            if has_hidden_modes or saves:
+                return Thinned(checks.acquisition)
+        if price * nested > ended.spent + own:
+            return None
     return None if has_hidden_modes else Nested.toward(classifier, ended.dimension, rng)
 
 

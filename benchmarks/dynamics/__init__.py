@@ -1,0 +1,1 @@
+"""Nonlinear histories, and cheap models."""
