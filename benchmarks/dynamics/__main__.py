@@ -21,9 +21,10 @@ from .cases import CASES, Case, Model
 
 WAYS = BLACK_BOX, CHEAP, PEAK = "black box", "cheap model", "cheap model, peak only"
 _MAX_CALLS = 8000
-_METHOD = """`python -m benchmarks.dynamics` gives the mean calls for a 5% target, the RMS error over the seeds in
-brackets, and the seconds. The cheap model has a longer time step or, for the damper, a linear law, at a relative
-cost of 0; the frame is hysteretic, has three storeys under filtered noise, and returns all or the lowest."""
+_METHOD = """`python -m benchmarks.dynamics` gives the mean calls for a 5% target, the RMS error over the
+seeds in brackets, and the seconds. The cheap model has a longer time step or, for the damper of 1,000 inputs,
+a linear law, at a relative cost of 0; the frame has three hysteretic storeys under filtered noise, and
+returns all or the lowest."""
 
 
 def _measure(case: Case, way: str, seed: int) -> Run:
@@ -43,7 +44,8 @@ def _cell(series: Series | None) -> str:
         return "-"
     runs = series.runs
     untrusted = sum(not run.trusted for run in runs)
-    figures = f"{mean(runs, 'calls'):,.0f}, {percent(rms_error(runs), 0)} ({len(runs)}), {mean(runs, 'seconds'):.0f} s"
+    calls, error, seconds = mean(runs, "calls"), percent(rms_error(runs), 0), mean(runs, "seconds")
+    figures = f"{calls:,.0f}, {error} ({len(runs)}), {seconds:.0f} s"
     return figures + f", {untrusted} untrusted" * bool(untrusted)
 
 

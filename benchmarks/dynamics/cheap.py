@@ -17,11 +17,12 @@ from ..harness.text import paragraph, table, write_block
 from ..harness.workers import use_one_core
 from .cases import Model
 
-_COST, _MAX_CALLS, _INPUTS = 0.01, 5000, (21, 100)
+_COST, _MAX_CALLS, _INPUTS = 0.01, 2000, (21, 60)
 _HEADER = ["Cheap model", "Trusted", "Interval holds", "Far off", "Cost over none", "Over 1.3 times"]
-_METHOD = f"""`python -m benchmarks.dynamics.cheap` runs random problems of {_INPUTS[0]} to {_INPUTS[1]} inputs at the default
-target and relative cost, with at most {_MAX_CALLS:,} calls. The cheap model is the model scaled, biased and made noisy,
-or else a linear regression, which lacks every rare mechanism; the cost, a median, includes its calls."""
+_METHOD = f"""`python -m benchmarks.dynamics.cheap` runs random problems of {_INPUTS[0]} to {_INPUTS[1]}
+inputs at the default target and relative cost, with at most {_MAX_CALLS:,} calls. The cheap model is the
+model scaled, biased and made noisy, or else a linear regression, which lacks every rare mechanism; the cost,
+a median, includes its calls."""
 
 
 def _cheap_models(problem: Problem, seed: int) -> dict[str, Model]:

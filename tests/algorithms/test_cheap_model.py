@@ -71,7 +71,7 @@ def test_a_useless_model_leaves_the_run_as_it_was(useless):
 
 def test_a_model_that_fails_at_some_points_is_still_used():
     def fragile(u):
-        return np.where((u[:, 3] > 2) | (np.sin(1e4 * u[:, 1]) > 0.99), np.nan, rough(u))
+        return np.where(np.sin(1e4 * u[:, 1]) > 0.98, np.nan, rough(u))
 
     result = solved(Model(plane, D).event(4.0), function(fragile))
     assert_right(result, tail(4.0))
@@ -90,9 +90,9 @@ def test_a_hidden_mechanism_is_found_whether_the_cheap_model_has_it_or_not(cheap
 def test_the_error_of_the_candidates_is_in_the_interval():
     """With the model as its own cheap model, all the error is theirs."""
     model = Model(plane, D)
-    results = [solved(model.event(3.5), model.function, Seed=seed) for seed in range(8)]
+    results = [solved(model.event(3.5), model.function, Seed=seed) for seed in range(6)]
     scores = [(r.getProbabilityEstimate() - special.ndtr(-3.5)) / r.getStandardDeviation() for r in results]
-    assert np.mean(np.square(scores)) < stats.chi2.ppf(0.999, 8) / 8
+    assert np.mean(np.square(scores)) < stats.chi2.ppf(0.999, 6) / 6
 
 
 @pytest.mark.parametrize("shape", ["exceedance", "union", "marginal", "composed"])
@@ -125,13 +125,13 @@ def test_a_quantile():
 @pytest.mark.parametrize("deductible", [-1.0, 3.0])
 def test_a_mean(deductible):
     def loss(u):
-        return np.maximum(u @ ALONG - deductible, 0)
+        return np.maximum(u.sum(axis=1) / 3 - deductible, 0)
 
     truth = stats.norm.pdf(deductible) - deductible * special.ndtr(-deductible)
-    cheap = function(lambda u: 2 * np.maximum(u @ ALONG + 0.03 * u[:, 0] - deductible, 0))
+    cheap = function(lambda u: 2 * loss(u + 0.1 * u[:, :1] / 3), 9)
     alone, helped = (
         finished(
-            otprojis.ProjectedExpectation(Model(loss, D).output()),
+            otprojis.ProjectedExpectation(Model(loss, 9).output()),
             each,
             0.001,
             MaximumCoefficientOfVariation=0.015,

@@ -17,6 +17,7 @@ from ..classifier import Classifier
 from ..estimation.cost import subset_cost
 from ..logic import combined
 from ..proposals.nested import Nested
+from ..proposals.plain import Plain
 from ..proposals.proposal import CandidatePool, Proposal
 from ..proposals.thinned import Thinned
 from .fitting import refit
@@ -27,6 +28,7 @@ _logger = logging.getLogger("otprojis")
 
 _CALLS = (3000, 1.5)  # of a rehearsal, at most: so many, and so many for each input
 _SAVING = 10  # that its own surrogate must bring, in price and in variance, to choose the candidates
+_RIVAL = 1.5  # times the cheap model's error, within which its own surrogate shows that rivals may win
 _DRIFT = 0.8  # of the log probability, up to which the same candidates serve
 
 
@@ -38,10 +40,11 @@ def with_rehearsal(state: State, rng: Rng) -> State:
     if last and abs(last.pool.predicted_by(classifier).log_probability - last.pool.log_probability) < _DRIFT:
         return state
     proposal: Proposal | None
-    if last is None or isinstance(last.pool.proposal, Thinned):
+    if last is None or not isinstance(last.pool.proposal, Nested):
         ended = rehearse(state, state.target.plain_target(), _cheap_parts(state, classifier), rng)
         proposal = _proposal(ended, classifier, rng)
-        is_learnable = ended.classifier is not None and ended.classifier.informative
+        own = ended.classifier
+        is_learnable = own is not None and own.informative and own.noise < _RIVAL * classifier.noise
     else:
         proposal, is_learnable = Nested.toward(classifier, state.dimension, rng), last.is_learnable
     if proposal is None:
@@ -56,10 +59,10 @@ def _proposal(ended: State, classifier: Classifier, rng: Rng) -> Proposal | None
         own, nested = (
             cost.calls(ended.planned_error) for cost in (ended.cost, subset_cost(ended.log_probability))
         )
-        if checks := ended.checks:
-            saves = _SAVING * own < nested and _SAVING * checks.pool.classifier.surrogate.price < price
-            if has_hidden_modes or saves:
-                return Thinned(checks.acquisition)
+        checks = ended.checks
+        is_dear = checks is not None and _SAVING * checks.pool.classifier.surrogate.price > price
+        if has_hidden_modes or (_SAVING * own < nested and not is_dear):
+            return Thinned(checks.acquisition) if checks else Plain(ended.plan.law, ended.dimension)
         if price * nested > ended.spent + own:
             return None
     return None if has_hidden_modes else Nested.toward(classifier, ended.dimension, rng)

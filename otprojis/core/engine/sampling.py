@@ -92,10 +92,10 @@ def has_no_rival(state: State) -> bool:
     A fit to few draws, and to as many points on the limit state, can seem exact and be wrong.
     """
     made, (solved, level) = draws_made(state), _sizes(state)
-    if state.problem.cheap is None or state.dimension <= FEW_INPUTS or state.history.given:
+    if not _is_cheap_start(state) or state.dimension <= FEW_INPUTS:
         return False
     refined = state.is_led_by_cheap_model and state.spent > made
-    return made == TRIAL_POINTS < solved or (refined and made < level and not state.levels.margins)
+    return made == TRIAL_POINTS < solved or (refined and made < level)
 
 
 def missing_draws(state: State) -> int:
