@@ -20,7 +20,7 @@ NAMED = {
 }
 FAMILIES = {"linear": cases.linear, "nonlinear": cases.nonlinear}
 _MAX_CALLS = 10_000
-_LEVEL_SIZE = 10_000  # of BUS
+_LEVEL_SIZE = 2000  # of BUS
 
 
 @cache
@@ -93,8 +93,6 @@ def calls_row(name: str, seeds: range, jobs: int) -> list[object]:
         _rms(errors),
         f"{trusted.mean():.0%}",
     ]
-    if name.startswith("20") and np.isnan(bus(name, seeds[0])[0]):
-        return [*row, "no answer", ""]
     errors, calls = np.transpose(list(in_workers(partial(bus, name), seeds, jobs)))
     return [*row, f"{np.median(calls):,.0f}", _rms(errors)]
 

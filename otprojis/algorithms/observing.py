@@ -53,16 +53,19 @@ class Observing:
         if not self._observations:
             return self._limit_state, self._target()
         state, settings = self._observed(self._observations, by_law=True), self._settings
-        assert self._conditional is not None
         # The checks of a run hold for its own steps only, which depend on these settings.
         variant = f"{state.variant} {settings.stopping_rule()} {settings.max_calls}"
-        return replace(state, variant=variant), self._conditional(Likelihood(state.factors))
+        return replace(state, variant=variant), self._given_data(Likelihood(state.factors))
+
+    def _given_data(self, likelihood: Likelihood) -> Probability:
+        assert self._conditional is not None
+        return self._conditional(likelihood=likelihood)
 
     def _observed(self, observations: tuple[Any, ...], by_law: bool) -> LimitState:
         if self._conditional is None or isinstance(self._target(), Published):
             raise NotImplementedError(
-                f"This {type(self).__name__} cannot condition on observations. ProjectedCrossEntropy and "
-                "ProjectedExpectation can, with their default factory."
+                f"This {type(self).__name__} cannot condition on observations. ProjectedCrossEntropy, "
+                "ProjectedExpectation and ProjectedQuantile can, with their default factory."
             )
         if self._settings.cheap_model:
             raise NotImplementedError(

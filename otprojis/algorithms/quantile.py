@@ -8,6 +8,8 @@ import openturns as ot
 
 from ..core.outcome import Outcome
 from ..core.targets.quantile.target import Quantile
+from ..core.targets.updating.joint import Likelihood
+from ..core.targets.updating.quantile import ConditionalQuantile
 from ..model.events.conditions import Part, Threshold
 from ..model.limit_state import LimitState
 from ..results.quantile import QuantileResult
@@ -58,6 +60,8 @@ class ProjectedQuantile(Levelled, Algorithm):
     6
     """
 
+    _conditional = ConditionalQuantile
+
     def __init__(self, vector: ot.RandomVector, probability: float, tail: bool = False) -> None:
         if not 0 < checked_number("The probability", probability) < 1:
             raise ValueError(f"The probability must lie strictly between 0 and 1, not {probability}.")
@@ -83,6 +87,9 @@ class ProjectedQuantile(Levelled, Algorithm):
 
     def _target(self) -> Quantile:
         return Quantile(self._tail.probability, self._tail.threshold.sign)
+
+    def _given_data(self, likelihood: Likelihood) -> Quantile:
+        return ConditionalQuantile(self._tail.probability, self._tail.threshold.sign, likelihood=likelihood)
 
     def _use_gradient(self) -> bool | None:
         return None

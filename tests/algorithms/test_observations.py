@@ -160,6 +160,19 @@ def test_a_mean_given_data_includes_its_rare_cause():
     assert result.isTrusted() and abs(error) < 3.5 * result.getStandardDeviation()[0]
 
 
+@pytest.mark.parametrize("tail", [True, False])
+def test_a_quantile_given_data(tail):
+    study = sum_study()
+    algorithm = otprojis.ProjectedQuantile(study.outputs.getMarginal(0), 1e-4, tail)
+    algorithm.setObservations([study.reading(1, 2.0, 1.0)])
+    algorithm.setSeed(0)
+    algorithm.setMaximumCallsNumber(3000)
+    result, law = run(algorithm), stats.norm(1, 1.5**0.5)
+    assert result.isTrusted()
+    assert result.getConfidenceInterval(0.999).contains([law.isf(1e-4) if tail else law.ppf(1e-4)])
+    assert result.getConfidenceInterval().getVolume() < 0.3
+
+
 @pytest.fixture(scope="module")
 def updated():
     study = sum_study()
@@ -279,10 +292,17 @@ def test_a_pickled_algorithm_keeps_its_observations():
 
 
 @pytest.mark.parametrize("calls", [1, 20, 70, 100])
-def test_a_small_budget_is_kept_and_untrusted(calls):
-    study = sum_study()
-    algorithm = study.algorithm(study.reading(1, 1.0, 0.3))
-    algorithm.setMaximumCoefficientOfVariation(0.02)
+@pytest.mark.parametrize("question", ["probability", "mean", "quantile"])
+def test_a_small_budget_is_kept_and_untrusted(question, calls):
+    study = Study(lambda x: np.column_stack([np.exp(x[:, 0] + x[:, 1]), x[:, 0]]), 2, 100.0)
+    algorithm = {
+        "probability": study.algorithm(),
+        "mean": otprojis.ProjectedExpectation(study.outputs.getMarginal(0)),
+        "quantile": otprojis.ProjectedQuantile(study.outputs.getMarginal(0), 0.999),
+    }[question]
+    algorithm.setObservations([study.reading(1, 1.0, 0.3)])
+    algorithm.setSeed(0)
+    algorithm.setMaximumCoefficientOfVariation(0.01)
     algorithm.setMaximumCallsNumber(calls)
     with pytest.warns(otprojis.DiagnosticWarning):
         algorithm.run()

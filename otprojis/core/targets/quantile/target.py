@@ -30,7 +30,7 @@ _logger = logging.getLogger("otprojis")
 
 # Changes of the log probability that are worth moving for: by a subset simulation on the surrogate, which
 # errs by a third of this; while the run goes on learning; and before an estimate, which would cost that more.
-_ROUGH_CHANGE, _LEARNING_CHANGE, _FINE_CHANGE = 1.2, 0.6, 0.15
+_ROUGH_CHANGE, LEARNING_CHANGE, FINE_CHANGE = 1.2, 0.6, 0.15
 _TRIES = 3  # moves in one step; each new fit may move the surrogate's tail again
 # Levels aim better than a surrogate once so many effective points pass the threshold, or after so many steps.
 _GUIDING_SIZE, _LED_LEVELS = 1.5, 4
@@ -73,7 +73,7 @@ class Quantile(Probability):
         if self.aim is None and state.history.laws:
             values = self._aiming(state).values[state.history.counts > 0]
             finite = values[np.isfinite(values)]
-            state = _moved(state, Aim(just_above(finite.max(), finite) if len(finite) else 0.0, 0.0))
+            state = moved(state, Aim(just_above(finite.max(), finite) if len(finite) else 0.0, 0.0))
         if not needs_update(state) or self._is_capped(state):
             return state
         return _aimed((yield from fit(state, rng)), rng)
@@ -113,7 +113,7 @@ class Quantile(Probability):
     def with_next_level(self, state: State) -> State:
         """Whether a level reaches the limit state depends on the threshold, so it is chosen after that."""
         return super().with_next_level(
-            state if self.is_pinned else _moved(state, self._aiming(state).by_history())
+            state if self.is_pinned else moved(state, self._aiming(state).by_history())
         )
 
     def aim_again(self, state: State, rng: Rng) -> State:
@@ -127,7 +127,7 @@ class Quantile(Probability):
             ratio = np.exp(state.history.log_probability(0.0)) / state.estimation.estimator.estimate
             aim = replace(self._aiming(state), probability=self.probability * (ratio or 1.0)).by_history()
             pinned = bool(ratio > 0)
-        return _moved(replace(again, target=replace(self, is_pinned=pinned, inversion=None)), aim)
+        return moved(replace(again, target=replace(self, is_pinned=pinned, inversion=None)), aim)
 
     def _aiming(self, state: State) -> Aiming:
         return Aiming(state.history, self.sign, self.threshold, self.probability)
@@ -214,7 +214,7 @@ def _aimed(state: State, rng: Rng) -> State:
             if (aim := _fine_aim(planned, rng)) is None or aim.threshold == _own(state).threshold:
                 return planned if aim is None else replace(planned, target=replace(_own(state), aim=aim))
         _logger.info("the threshold moves to %.6g", _own(state).sign * aim.threshold)
-        state, before = _moved(state, aim), state
+        state, before = moved(state, aim), state
         higher = aim.threshold > _own(before).threshold
         if before.reached and higher and effective_size(state.log_terms) < _HOLDING_SIZE:
             levels = replace(before.levels, margins=before.levels.margins[:-1], fallback=None)
@@ -262,7 +262,7 @@ def _fine_aim(planned: State, rng: Rng) -> Aim | None:
             aim, noise = predicted, 2 * pool.variance**0.5
     if aim is None:
         return None
-    least = _LEARNING_CHANGE if planned.plan and refinement.is_worthwhile(planned) else _FINE_CHANGE
+    least = LEARNING_CHANGE if planned.plan and refinement.is_worthwhile(planned) else FINE_CHANGE
     return (
         aim
         if abs(aim.change) > np.clip(noise, least, _ROUGH_CHANGE)
@@ -282,12 +282,12 @@ def _contradicts(aiming: Aiming, observed: Aim, predicted: Aim) -> bool:
     return gaps[1] > gaps[0] + _ROUGH_CHANGE
 
 
-def _moved(state: State, aim: Aim) -> State:
+def moved(state: State, aim: Aim) -> State:
     """At another threshold. Levels keep their points; those beyond it go, as do modes not seen to pass it."""
     target, old, plan = _own(state), state.history, state.plan
     margins, rise = _margins(target.sign * old.outputs, aim.threshold), aim.threshold - target.threshold
 
-    def moved(level: float) -> float:
+    def shifted(level: float) -> float:
         above = margins[old.margins >= level]
         return float(above.min()) if level < 0 and len(above) else level - rise
 
@@ -295,9 +295,9 @@ def _moved(state: State, aim: Aim) -> State:
         return replace(selection, best=selection.best and selection.best.raised(rise))
 
     history = replace(
-        old, margins=margins, chain_levels=np.array([moved(level) for level in old.chain_levels])
+        old, margins=margins, chain_levels=np.array([shifted(level) for level in old.chain_levels])
     )
-    levels = [new for level in state.levels.margins if level < 0 and (new := moved(level)) < 0]
+    levels = [new for level in state.levels.margins if level < 0 and (new := shifted(level)) < 0]
     fallback = (
         SubsetSampler.along(history) if state.levels.fallback and history.survival[0][-1] >= 0 else None
     )

@@ -29,7 +29,7 @@ class _Output(Factor):
         return np.array([np.log(means), 2 * np.log(means) + np.log1p((deviations[:, 0] / means) ** 2)])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ConditionalMean(Conditional):
     """The run sees the output in a unit that makes its mean the probability of an event as hard to sample."""
 

@@ -32,6 +32,12 @@ def planned(state: State, pool: PosteriorPool, forecasts: tuple[Forecast, ...]) 
     return replace(state, plan=Plan(pool.proposal.law, checks, (*forecasts, forecast), state.evaluations))
 
 
+def unweighted(state: State) -> State:
+    """The history's weights and levels are those of the input law, so they must have no say in an answer."""
+    history = replace(state.history, counts=np.zeros(len(state.history)))
+    return replace(state, history=history, levels=replace(state.levels, margins=()))
+
+
 def pool_of(state: State) -> PosteriorPool:
     assert state.checks is not None
     return cast(PosteriorPool, state.checks.pool)

@@ -28,7 +28,7 @@ from .conclusion import Posterior, given_data
 from .evidence import EVIDENCE_ERROR, begin_evidence
 from .joint import Likelihood
 from .planes import around_design_points
-from .plans import Updating, certain, on_points, planned, pool_of
+from .plans import Updating, certain, on_points, planned, pool_of, unweighted
 
 _SEEDS = 12  # real failure points that tempering starts from
 _FEW_PLANES = 6  # half-spaces, up to which tempering keeps a component for each
@@ -40,7 +40,7 @@ _ROUGH_EVIDENCE = (
 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Conditional(Probability):
     """The numerator, over the evidence as it is known."""
 
@@ -83,10 +83,8 @@ class Conditional(Probability):
         return replace(state, plan=state.plan and replace(state.plan, evaluations=state.evaluations))
 
     def answer(self, state: State, stop: str | None, rng: Rng) -> Outcome:
-        """The history's weights are those of the input law, so they have no say."""
         groups = [group.view(state) for group in self.likelihood.groups if state.estimation]
-        history = replace(state.history, counts=np.zeros(len(state.history)))
-        state = replace(state, history=history, levels=replace(state.levels, margins=()))
+        state = unweighted(state)
         outcome, doubts = super().answer(state, stop, rng), set()
         if state.estimation:
             doubts = {each for group in groups for each in explanation.warnings(group)}
