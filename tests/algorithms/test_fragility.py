@@ -10,6 +10,7 @@ from modelling import exceeds
 from scipy import special
 
 import otprojis
+from otprojis.core.targets.fragility.comparison import lacking_mode
 
 LEVELS = [0.0, 1.0, 0.25, 0.5, 0.75]
 SUM = ot.SymbolicFunction(["a", "b"], ["0.6 * a + 0.8 * b"])
@@ -172,3 +173,17 @@ def test_wrong_arguments_name_their_cause_before_any_call(event_of, levels, erro
     with pytest.raises(error, match=words):
         otprojis.ProjectedFragility(event_of or loaded(lambda t, z: t, calls), levels)
     assert not calls
+
+
+def test_a_level_is_told_of_the_failure_mode_that_only_its_neighbour_has():
+    def outcome(formula):
+        algo = otprojis.ProjectedCrossEntropy(exceeds(ot.SymbolicFunction(["a", "b"], [formula]), 4.0))
+        algo.setSeed(0)
+        algo.run()
+        return algo.getResult()._record.outcome
+
+    own, rng = outcome("a"), np.random.default_rng(0)
+    assert lacking_mode(own.evaluations.classifier, own, outcome("a + 1"), rng) == ()
+    points = np.array(lacking_mode(own.evaluations.classifier, own, outcome("max(a, b)"), rng))
+    assert len(points)
+    assert (points[:, 1] > 3.9).all()

@@ -12,6 +12,7 @@ from ...batch import Calls
 from ...engine.run import Decision
 from ...outcome import Outcome
 from ..shared import InnerRun, Subject
+from .comparison import lacking_mode
 from .continuation import Chain, Continued
 from .level import Level, Neighbour, mechanisms_of
 from .scan import RESOLUTION, Reference, scan
@@ -51,6 +52,8 @@ class Survey:
     waiting: tuple[float, ...]
     levels: Mapping[float, Estimate] = field(default_factory=dict)  # in the order of their runs
     scans: Mapping[tuple[float, float], Array] = field(default_factory=dict)
+    # For each level that is estimated again, points of the failure mode that it lacked.
+    lacking: Mapping[float, tuple[Array, ...]] = field(default_factory=dict)
     run: InnerRun | None = None  # at the first of `waiting`
     runs: tuple[float, ...] = ()  # the intensity of each run so far
     failures: int = 0  # of continuations, in a row
@@ -122,7 +125,9 @@ def begin_level(survey: Survey, rng: Rng) -> Survey:
     """By continuation if a neighbour allows it, and no run has been tried at this intensity."""
     problem, intensity, target = survey.problem, survey.waiting[0], Level(is_zero=survey.waiting[0] == 0)
     others, count = survey.neighbours(intensity), survey.runs.count(intensity)
-    if mechanisms := sum((survey.levels[other].mechanisms for other in others), ()):
+    if mechanisms := sum(
+        (survey.levels[other].mechanisms for other in others), survey.lacking.get(intensity, ())
+    ):
         target = Level(mechanisms=mechanisms)
     elif (other := _leader(survey, intensity)) is not None and not count:
         leader = survey.levels[other]
@@ -162,7 +167,21 @@ def estimate_level(survey: Survey, rng: Rng) -> Calls[Survey]:
         if not (survey.levels[other].mechanisms or survey.levels[other].was_warned or other in waiting):
             waiting.insert(0, other)
     levels = {**survey.levels, intensity: estimate}
-    return replace(survey, levels=levels, waiting=tuple(waiting), run=None, failures=failures)
+    survey = replace(survey, levels=levels, waiting=tuple(waiting), run=None, failures=failures)
+    for other in survey.neighbours(intensity):
+        survey = _compared(_compared(survey, intensity, other, rng), other, intensity, rng)
+    return survey
+
+
+def _compared(survey: Survey, intensity: float, other: float, rng: Rng) -> Survey:
+    """A level that lacks a failure mode of its neighbour is estimated again, once."""
+    own, theirs = survey.levels[intensity], survey.levels[other].outcome
+    if own.reference is None or theirs.warnings or intensity in survey.lacking:
+        return survey
+    if not (points := lacking_mode(own.reference.classifier, own.outcome, theirs, rng)):
+        return survey
+    waiting = tuple(dict.fromkeys((intensity, *survey.waiting)))
+    return replace(survey, waiting=waiting, lacking={**survey.lacking, intensity: points})
 
 
 def scan_intervals(survey: Survey, rng: Rng) -> Calls[Survey]:
