@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from ..acquisition.screening import state_visits, tail_moves
+from ..acquisition.screening import peak_moves, state_visits, tail_moves
 from ..arrays import Rng
 from ..batch import Batch, Calls, Draw
 from ..laws.reduction import remoteness
+from ..regimes.piecewise import usual_of
 from ..regimes.residuals import TOLERANCE, robust_scales
+from ..surrogates.training import FEW_INPUTS
 from .outliers import owners_of, references
 from .state import State
 
@@ -29,6 +31,8 @@ def screening_draws(state: State, remaining: int, rng: Rng) -> tuple[list[Draw],
     reference = state.history.points[references(state, owners_of(state) == 0)[0]]
     inputs = np.setdiff1d(np.arange(state.dimension), [each.input for each in discrete if not each.is_mixed])
     tails = tail_moves(reference, inputs, min(_groups(state), max(len(inputs), 1)), probability, rng)
+    if state.dimension <= FEW_INPUTS and (usual := usual_of(state.classifier)):
+        tails = np.vstack([tails, peak_moves(reference, inputs, usual)])
     draws, is_cut_short = [], False
     for draw in (Draw("tails", tails), Draw("states", state_visits(reference, discrete, probability, rng))):
         if len(draw.points) > remaining / 2:

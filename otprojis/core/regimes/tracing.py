@@ -5,7 +5,7 @@ differences between nearby outputs, and the surrogate only gives the scale and t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _KEPT = 0.55  # of a jump's size from one section to the next; a smooth rise kee
 _GAP = 0.02  # on either side of a face, where the output is compared across it
 _NUDGE = 0.3  # of the other inputs, which moves an oblique boundary out of that gap
 _ROUNDS, _LEAST_CLOUD = 6, 6  # of the points around an oblique boundary that give its normal
+_TANGENTS, _CURVED = 3, 1.0  # at most; another is fitted if the boundary lies so far from the last
 _TRIALS = 10  # points that tell a known boundary from a new one, but for once in 500 times
 _REACH = 5.5  # how far an input is scanned for the other end of a regime
 _SCAN = 12  # points along an input that changes the output smoothly
@@ -264,6 +265,23 @@ class Tracer:
         return Box.along(column, min(bounds), max(bounds), self._dimension)
 
     def _oblique(self, centre: Array, inputs: Indices, size: float) -> Calls[Cause | None]:
+        """Its tangent plane where it is likeliest, by Rackwitz and Fiessler's iteration."""
+        found = None
+        for _ in range(_TANGENTS):
+            if (tangent := (yield from self._tangent(centre, inputs, size))) is None:
+                break
+            found, normal = tangent
+            start = np.where(np.isin(np.arange(self._dimension), inputs), 0, centre)
+            ends = np.array([start, start + (centre @ normal + _CURVED) * normal])
+            if (pair := (yield from self._jump(ends, (yield from self._evaluate(ends))))) is None:
+                break
+            centre, shift = pair.mean(axis=0), pair.mean(axis=0) - centre
+            found = replace(found, point=found.point + shift, points=found.points + shift)
+            if abs(shift @ normal) < _CURVED:
+                break
+        return found
+
+    def _tangent(self, centre: Array, inputs: Indices, size: float) -> Calls[tuple[Oblique, Array] | None]:
         """Points so near the boundary that their outputs tell their side, each round nearer to its plane."""
         radius, count = min(size / 8, _NUDGE), max(_LEAST_CLOUD, len(inputs))
         offsets, values = np.empty((0, self._dimension)), np.empty(0)
@@ -280,7 +298,7 @@ class Tracer:
             return None
         inside ^= HalfSpace.fit(offsets, inside, inputs).normal(self._dimension) @ centre < 0
         normal = HalfSpace.fit(offsets, inside, inputs).normal(self._dimension)
-        return Oblique(points[inside][np.argmax(offsets[inside] @ normal)], inputs, points, inside)
+        return Oblique(points[inside][np.argmax(offsets[inside] @ normal)], inputs, points, inside), normal
 
     def _failure_with(self, start: Array, columns: list[int], point: Array) -> Calls[Cause | None]:
         """With these inputs of the point, the others go the usual way until the model fails."""
