@@ -43,8 +43,6 @@ def with_regime(state: State, cause: Boxed | Oblique, owner: int, rng: Rng) -> C
     found = rows[gate.holds(state.history.points[rows])] if isinstance(gate, Box) else rows[:_SURE]
     if len(found) < _SURE or 2 * len(rows) < _SURE + _DRAWS:  # the model does not run there
         return None
-    if isinstance(gate, Box):
-        state = yield from _unmasked(state, gate, rng)
     state = state.searched(smooth_regimes=state.search.smooth_regimes - regime.is_smooth)
     regimes = [*state.regimes, replace(regime, found=found)]
     regimes.sort(key=lambda each: -each.gate.box(state.dimension).log_mass)  # so that the rarer one holds
@@ -60,7 +58,7 @@ def should_merge(state: State) -> bool:
 def merge_smooth(state: State, rng: Rng) -> State:
     """Leave them to the usual surrogate, and make no more."""
     kept = tuple(each for each in state.regimes if not each.is_smooth)
-    selection = Selection(state.selection.fitters, best=usual_of(state.selection.best), gradients=None)
+    selection = Selection(state.selection.fitters, best=usual_of(state.selection.best), gradients=state.selection.gradients)
     return replace(state, regimes=kept, selection=selection, plan=None).searched(smooth_regimes=0)
 
 
@@ -101,14 +99,3 @@ def _oblique(state: State, cause: Oblique) -> Regime | None:
         return None
     selection = Selection(state.selection.fitters)
     return Regime(gate, selection, traced=(cause.points, cause.inside), labelled=(rows, outside))
-
-
-def _unmasked(state: State, box: Box, rng: Rng) -> Calls[State]:
-    """A regime may have masked others at the probes in it. Take some out, by one input at its median."""
-    search, first = state.search, len(state.history)
-    points: Array = state.history.points[np.concatenate([search.probes, *search.screened, search.unmasked])]
-    points = rng.permutation(points[box.holds(points)])[:_DRAWS]
-    points[np.arange(len(points)), rng.choice(box.inputs, len(points))] = 0
-    if len(points := points[~box.holds(points)]):
-        state = state.extended((yield Draw("probe", points)).informative())
-    return state.searched(unmasked=np.append(search.unmasked, np.arange(first, len(state.history))))

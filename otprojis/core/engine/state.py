@@ -86,7 +86,6 @@ class Search:
     reach: float | None = None  # the reliability index for which the probes were last completed
     descents: int = 0
     screened: tuple[Indices, ...] = ()  # the rows of each kind of screening point
-    unmasked: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # probes moved out of regimes
     screened_index: float | None = None  # the reliability index for which they were chosen
     is_cut_short: bool = False  # whether the budget left some out
     explained: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # outliers traced to a cause

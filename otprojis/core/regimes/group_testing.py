@@ -6,15 +6,15 @@ from typing import TypeVar
 import numpy as np
 
 from ..arrays import Indices
-from ..batch import Calls
+from ..batch import Calls, side_by_side
 
 FEW = 6  # causes; with more, the search is given up
 
 T = TypeVar("T")
 
 
-def minimal(members: list[T], holds: Callable[[list[T]], Calls[bool]], most: int = FEW) -> Calls[list[T]]:
-    """A part of the members that still `holds`, and has none to spare. Empty if that takes over `most`.
+def minimal(members: list[T], holds: Callable[[list[T]], Calls[bool]]) -> Calls[list[T]]:
+    """A part of the members that still `holds`, and has none to spare. Empty if that takes over `FEW`.
 
     By delta debugging (Zeller and Hildebrandt, 2002).
     """
@@ -27,7 +27,7 @@ def minimal(members: list[T], holds: Callable[[list[T]], Calls[bool]], most: int
             groups += [group[: len(group) // 2], group[len(group) // 2 :]]
         else:
             needed += 1
-        if len(groups) > 2 * most + 1 or needed > most:
+        if len(groups) > 2 * FEW + 1 or needed > FEW:
             return []
     return members
 
@@ -36,9 +36,10 @@ def active(columns: Indices, matters: Callable[[Indices], Calls[bool]]) -> Calls
     """Those that matter alone, by group testing; all, if they are many."""
     groups, found = [columns] * bool(len(columns)), []
     while groups:
-        if (yield from matters(group := groups.pop(0))):
-            found += list(group) if len(group) == 1 else []
-            groups += np.array_split(group, 2) if len(group) > 1 else []
+        answers = yield from side_by_side([matters(group) for group in groups])
+        groups = [group for group, answer in zip(groups, answers, strict=True) if answer]
+        found += [group[0] for group in groups if len(group) == 1]
+        groups = [half for group in groups if len(group) > 1 for half in np.array_split(group, 2)]
         if len(found) + len(groups) / 2 > FEW:
             return columns
     return np.array(found, dtype=int)

@@ -110,16 +110,19 @@ class Tracer:
         if not (rise > _LARGE or (smooth and (rise > TOLERANCE or rise < -_STEEP))):
             return None
 
-        def shows(kept: list[int]) -> Calls[bool]:
-            moved = np.where(np.isin(np.arange(self._dimension), kept), point, start)
+        def shows(moved: Array) -> Calls[bool]:
             return ((yield from self._evaluate(moved[None]))[1, 0] - readings[1, 0]) / rise >= _SHARE
 
-        columns = yield from minimal(
-            np.flatnonzero(start != point).tolist(), shows, FEW if rise > _LARGE else 1
-        )
-        if smooth and len(columns) == 1 and (found := (yield from self._scan(start, columns[0], point))):
+        def is_needed(group: Indices) -> Calls[bool]:
+            return not (yield from shows(_mixed(point, start, group)))
+
+        columns = yield from active(np.flatnonzero(start != point), is_needed)
+        most = FEW if rise > _LARGE else 1
+        if not (0 < len(columns) <= most and (yield from shows(_mixed(start, point, columns)))):
+            return None
+        if smooth and len(columns) == 1 and (found := (yield from self._scan(start, int(columns[0]), point))):
             return found
-        return (yield from self._failure_with(start, columns, point)) if columns and rise > _LARGE else None
+        return (yield from self._failure_with(start, columns, point)) if rise > _LARGE else None
 
     def _evaluate(self, points: Array, train: bool = False) -> Calls[Array]:
         batch = yield Draw("probe", points)
@@ -211,7 +214,7 @@ class Tracer:
             return (yield from self._oblique(centre, np.append(tilting, column), size))
         box, point = yield from self._interval(column, centre)
         rest = np.flatnonzero(gap[0] == 0).tolist()
-        for other in (yield from minimal(rest, lambda kept: jumps(self._with(centre, kept)))):
+        for other in (yield from minimal(rest, lambda kept: jumps(_mixed(self._reference, centre, kept)))):
             box &= yield from self._side(other, centre, jump_at)
         return Boxed(point, box)
 
@@ -222,17 +225,13 @@ class Tracer:
         values = (yield from self._evaluate(centre + min(size / 8, _NUDGE) * steps))[1]
         return np.ptp(values) > size / 2 and abs(np.sign(values - _middle(values)) @ sides) == _TRIALS
 
-    def _with(self, point: Array, columns: list[int]) -> Array:
-        """The reference, with these inputs of the point."""
-        return np.where(np.isin(np.arange(self._dimension), columns), point, self._reference)
-
     def _crossing(self, pair: Array, values: Array) -> Calls[tuple[int, Array]]:
         """Changing the inputs one by one from a point to the other: the one that crosses, and where."""
         columns = self._rng.permutation(np.flatnonzero(pair[0] != pair[1]))
         start = pair[0].copy()
         while len(columns) > 1:
             first, second = np.array_split(columns, 2)
-            moved = np.where(np.isin(np.arange(self._dimension), first), pair[1], start)
+            moved = _mixed(start, pair[1], first)
             if np.abs((yield from self._evaluate(moved[None]))[0] - values).argmin():
                 columns = first
             else:
@@ -271,7 +270,7 @@ class Tracer:
             if (tangent := (yield from self._tangent(centre, inputs, size))) is None:
                 break
             found, normal = tangent
-            start = np.where(np.isin(np.arange(self._dimension), inputs), 0, centre)
+            start = _mixed(centre, 0 * centre, inputs)
             ends = np.array([start, start + (centre @ normal + _CURVED) * normal])
             if (pair := (yield from self._jump(ends, (yield from self._evaluate(ends))))) is None:
                 break
@@ -300,7 +299,7 @@ class Tracer:
         normal = HalfSpace.fit(offsets, inside, inputs).normal(self._dimension)
         return Oblique(points[inside][np.argmax(offsets[inside] @ normal)], inputs, points, inside), normal
 
-    def _failure_with(self, start: Array, columns: list[int], point: Array) -> Calls[Cause | None]:
+    def _failure_with(self, start: Array, columns: Indices, point: Array) -> Calls[Cause | None]:
         """With these inputs of the point, the others go the usual way until the model fails."""
         own = np.isin(np.arange(self._dimension), columns) | self._stepped
         points = np.where(own, point, _LENGTHS * start)
@@ -330,6 +329,11 @@ class Tracer:
         return Boxed(
             points[own], Box.along(column, low - _SHIFT, high + _SHIFT, len(start)), np.isinf(high - low)
         )
+
+
+def _mixed(point: Array, other: Array, columns: Indices | list[int]) -> Array:
+    """The point, with these inputs of the other."""
+    return np.where(np.isin(np.arange(len(point)), columns), other, point)
 
 
 def _middle(values: Array) -> float:
