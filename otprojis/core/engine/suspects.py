@@ -6,8 +6,6 @@ from ..acquisition.probes import is_usual
 from ..arrays import Array, Indices, Mask
 from ..classifier import Classifier
 from ..estimation.checks import log_terms_at
-from ..laws.mixture import SubspaceMixture
-from ..laws.reduction import lift, reduce, remoteness
 from .state import State
 
 _BLIND_INDEX = 5.5  # how far to probe when nothing is known of the probability
@@ -46,7 +44,7 @@ def is_missed(state: State, points: Array) -> Mask:
     """Whether the planned estimate would hardly ever come to these failing points."""
     if not state.plan or len(points) == 0:
         return np.ones(len(points), dtype=bool)
-    (log_terms,) = log_terms_at([state.checks or state.plan.law], _drawn_in(state, points))
+    (log_terms,) = log_terms_at([state.checks or state.plan.law], points)
     return log_terms > state.log_probability + _MISSED
 
 
@@ -76,16 +74,5 @@ def _is_new(state: State, points: Array) -> Mask:
     if (classifier := state.classifier) is None or not state.plan:
         return is_missed(state, points)
     # Far out, the wide tails of known modes cover much that is not theirs.
-    scores = np.divide(*classifier.predict(classifier.coordinates(_drawn_in(state, points))))
+    scores = np.divide(*classifier.predict(classifier.coordinates(points)))
     return ((scores < _UNEXPECTED) & ~is_usual(points, probing_index(state))) | is_missed(state, points)
-
-
-def _drawn_in(state: State, points: Array) -> Array:
-    """Remote points, brought to the law's usual distance from its directions: nothing is known beyond."""
-    law = state.plan and state.plan.law
-    own = state.checks is None or state.checks.pool.classifier.directions is not None
-    if not (own and isinstance(law, SubspaceMixture) and len(law.directions) < law.dimension):
-        return points
-    coordinates, far = reduce(points, law.directions), remoteness(points, probing_index(state)) > 0
-    coordinates[far, -1] = np.minimum(coordinates[far, -1], np.exp(law.log_masses) @ law.means[:, -1])
-    return lift(coordinates, law.directions, np.random.default_rng(0))

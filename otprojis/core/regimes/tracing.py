@@ -81,6 +81,7 @@ class Tracer:
         self._dimension = len(reference)
         stepped = [each.input for each in discrete if not each.is_mixed]
         self._stepped = np.isin(np.arange(self._dimension), stepped)
+        self._median = reference * self._stepped  # in the reference's states
         self.batches: list[Batch] = []  # those far enough apart to train a surrogate on
 
     def finds_nothing(self, point: Array, is_rise: bool) -> Calls[bool]:
@@ -214,7 +215,7 @@ class Tracer:
             return (yield from self._oblique(centre, np.append(tilting, column), size))
         box, point = yield from self._interval(column, centre)
         rest = np.flatnonzero(gap[0] == 0).tolist()
-        for other in (yield from minimal(rest, lambda kept: jumps(_mixed(self._reference, centre, kept)))):
+        for other in (yield from minimal(rest, lambda kept: jumps(_mixed(self._median, centre, kept)))):
             box &= yield from self._side(other, centre, jump_at)
         return Boxed(point, box)
 
@@ -253,7 +254,7 @@ class Tracer:
             if each.input == column and (state := each.states(centre[None])[0]) >= 0:
                 return each.box(state, self._dimension)
         point, jumps = centre.copy(), np.array([0.0, 1.0])
-        ends = np.array([self._reference[column], centre[column]])
+        ends = np.array([self._median[column], centre[column]])
         for _ in range(2 * _SECTIONS - 1):
             point[column] = ends.mean()
             jump = yield from jump_at(point)
