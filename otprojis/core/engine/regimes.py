@@ -58,7 +58,9 @@ def should_merge(state: State) -> bool:
 def merge_smooth(state: State, rng: Rng) -> State:
     """Leave them to the usual surrogate, and make no more."""
     kept = tuple(each for each in state.regimes if not each.is_smooth)
-    selection = Selection(state.selection.fitters, best=usual_of(state.selection.best), gradients=state.selection.gradients)
+    selection = Selection(
+        state.selection.fitters, best=usual_of(state.selection.best), gradients=state.selection.gradients
+    )
     return replace(state, regimes=kept, selection=selection, plan=None).searched(smooth_regimes=0)
 
 

@@ -13,6 +13,7 @@ from ..arrays import Array, Indices, Mask, Rng
 from ..batch import Batch, Calls, Draw
 from ..box import Box, normal_mass
 from ..discrete import Discrete
+from ..surrogates.training import FEW_INPUTS
 from .gates import HalfSpace
 from .group_testing import FEW, active, minimal
 from .residuals import TOLERANCE
@@ -33,9 +34,8 @@ _HARMLESS = 0.75  # of the gap to failure, that such an interval may leave
 _SHIFT = 0.6  # of the ends of such an interval, that the other inputs may cause
 _SHARE = 0.7  # of a smooth residual, that some inputs must give alone to be its cause
 _LARGE = 1.0  # a smooth residual, from which a cause of several inputs is followed to a failure
+_RADII = np.arange(2.0, 8.0)[:, None]  # on that way, at which the model is called
 _STEEP = 3.0  # a fall, from which it may be the far side of a peak
-_LENGTHS = np.array([[0.0], [0.7], [1.4], [2.1], [3.0]])  # of the other inputs, against the reference
-
 _SUDDEN = 4.0  # times the usual change between neighbours, that a jump has in the output's own unit
 
 # Rows for one output: its real scaled margins, their residuals, and its margins in its own unit.
@@ -120,10 +120,13 @@ class Tracer:
         columns = yield from active(np.flatnonzero(start != point), is_needed)
         most = FEW if rise > _LARGE else 1
         if not (0 < len(columns) <= most and (yield from shows(_mixed(start, point, columns)))):
-            return None
-        if smooth and len(columns) == 1 and (found := (yield from self._scan(start, int(columns[0]), point))):
+            # Kriging would pass through such a failure, and learn nothing of the mode around it.
+            if not (rise > _LARGE and readings[2, 1] >= 0 and self._dimension <= FEW_INPUTS):
+                return None
+            columns = np.flatnonzero(~self._stepped)
+        elif smooth and len(columns) == 1 and (found := (yield from self._scan(start, columns[0], point))):
             return found
-        return (yield from self._failure_with(start, columns, point)) if rise > _LARGE else None
+        return (yield from self._along_gradient(point, columns)) if rise > _LARGE else None
 
     def _evaluate(self, points: Array, train: bool = False) -> Calls[Array]:
         batch = yield Draw("probe", points)
@@ -300,10 +303,17 @@ class Tracer:
         normal = HalfSpace.fit(offsets, inside, inputs).normal(self._dimension)
         return Oblique(points[inside][np.argmax(offsets[inside] @ normal)], inputs, points, inside), normal
 
-    def _failure_with(self, start: Array, columns: Indices, point: Array) -> Calls[Cause | None]:
-        """With these inputs of the point, the others go the usual way until the model fails."""
-        own = np.isin(np.arange(self._dimension), columns) | self._stepped
-        points = np.where(own, point, _LENGTHS * start)
+    def _along_gradient(self, point: Array, columns: Indices) -> Calls[Cause | None]:
+        """The first failure on the ray of the output's gradient, over these inputs and the usual way."""
+        usual = _mixed(self._reference * ~self._stepped, 0 * point, columns)
+        directions = np.array([np.eye(1, self._dimension, column)[0] for column in columns])
+        if usual.any():
+            directions = np.vstack([directions, usual / np.linalg.norm(usual)])
+        values = (yield from self._evaluate(point + _NUDGE * np.vstack([0 * point, directions])))[2]
+        gradient = np.nan_to_num(values[1:] - values[0], posinf=0, neginf=0) @ directions
+        if not gradient.any():
+            return None
+        points = point * self._stepped + _RADII * gradient / np.linalg.norm(gradient)
         failing = (yield from self._evaluate(points, True))[2] >= 0
         return Failure(points[failing.argmax()]) if failing.any() else None
 

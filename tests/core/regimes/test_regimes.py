@@ -16,6 +16,10 @@ from otprojis.core.regimes.tracing import Boxed, Oblique, Tracer
 quick = settings(max_examples=30, derandomize=True, deadline=None)
 
 
+def answer(request):
+    return request
+
+
 def asking(test):
     def calls(members):
         yield Draw("probe", np.empty((0, 1)))
@@ -27,8 +31,8 @@ def asking(test):
 @quick
 @given(st.sets(st.integers(0, 59), min_size=1, max_size=3))
 def test_group_testing_finds_the_causes(causes):
-    assert set(drive(minimal(list(range(60)), asking(causes.issubset)), id)) == causes
-    assert set(drive(active(np.arange(60), asking(lambda group: bool(group & causes))), id)) == causes
+    assert set(drive(minimal(list(range(60)), asking(causes.issubset)), answer)) == causes
+    assert set(drive(active(np.arange(60), asking(lambda group: bool(group & causes))), answer)) == causes
 
 
 @quick
@@ -47,11 +51,15 @@ def test_the_opposite_logic_occurs_when_the_logic_does_not(inner, outer, seed):
     assert np.array_equal(logic.opposite().combine(-margins), -logic.combine(margins))
 
 
-def traced(residual, outlier):
+def traced(residual, outlier, reference=0.0, seed=0):
     """The cause that is found if the surrogate predicts 0 everywhere."""
-    reference, rng = np.zeros(len(outlier)), np.random.default_rng(0)
+    reference, rng = reference + np.zeros(len(outlier)), np.random.default_rng(seed)
     tracer = Tracer(lambda batch: np.tile(batch.margins, (3, 1)), (), reference, [], rng)
-    return drive(tracer.trace(outlier, True), lambda draw: Batch.of(draw, residual(draw.points)))
+
+    def evaluate(draw):
+        return tuple(map(evaluate, draw)) if isinstance(draw, tuple) else Batch.of(draw, residual(draw.points))
+
+    return drive(tracer.trace(outlier, True), evaluate)
 
 
 def test_a_band_is_traced_to_both_its_ends():
@@ -65,6 +73,24 @@ def test_an_oblique_jump_is_traced_to_its_normal():
     cause = traced(lambda u: 2.0 * (u @ normal > 3), np.full(6, 3.0))
     assert isinstance(cause, Oblique) and sorted(cause.inputs) == [1, 4]
     assert HalfSpace.fit(cause.points, cause.inside, cause.inputs).normal(6) @ normal > 0.98
+
+
+def test_a_curved_jump_is_traced_where_it_is_likeliest():
+    def jump(u):
+        return 2.0 * ((u + 0.08 * u**2).sum(axis=1) > 8.2)
+
+    causes = [traced(jump, np.array([6.0, 6, 6, -5, 1, 5]), seed=seed) for seed in range(10)]
+    gates = [HalfSpace.fit(c.points, c.inside, c.inputs) for c in causes if isinstance(c, Oblique)]
+    assert len(gates) >= 8  # the moves that tell it from a face may cancel
+    nearest = np.sqrt(6) * max(np.roots([0.08, 1, -8.2 / 6]))
+    assert [-gate.distances(np.zeros((1, 6)))[0] for gate in gates] == pytest.approx([nearest] * len(gates), abs=0.2)
+
+
+def test_a_corner_is_traced_to_both_its_sides():
+    """The reference lies within one of them."""
+    reference, outlier = np.array([0, 2.5, 0, 0]), np.full(4, 3.0)
+    cause = traced(lambda u: 2.0 * ((u[:, 0] > 2) & (u[:, 1] > 1.5)), outlier, reference)
+    assert cause.box.lows @ cause.box.directions == pytest.approx([2, 1.5, 0, 0], abs=0.05)
 
 
 def test_a_smooth_fall_is_no_regime():
