@@ -57,7 +57,9 @@ def traced(residual, outlier, reference=0.0, seed=0):
     tracer = Tracer(lambda batch: np.tile(batch.margins, (3, 1)), (), reference, [], rng)
 
     def evaluate(draw):
-        return tuple(map(evaluate, draw)) if isinstance(draw, tuple) else Batch.of(draw, residual(draw.points))
+        return (
+            tuple(map(evaluate, draw)) if isinstance(draw, tuple) else Batch.of(draw, residual(draw.points))
+        )
 
     return drive(tracer.trace(outlier, True), evaluate)
 
@@ -83,7 +85,9 @@ def test_a_curved_jump_is_traced_where_it_is_likeliest():
     gates = [HalfSpace.fit(c.points, c.inside, c.inputs) for c in causes if isinstance(c, Oblique)]
     assert len(gates) >= 8  # the moves that tell it from a face may cancel
     nearest = np.sqrt(6) * max(np.roots([0.08, 1, -8.2 / 6]))
-    assert [-gate.distances(np.zeros((1, 6)))[0] for gate in gates] == pytest.approx([nearest] * len(gates), abs=0.2)
+    assert [-gate.distances(np.zeros((1, 6)))[0] for gate in gates] == pytest.approx(
+        [nearest] * len(gates), abs=0.2
+    )
 
 
 def test_a_corner_is_traced_to_both_its_sides():
