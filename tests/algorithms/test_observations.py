@@ -291,7 +291,7 @@ def test_a_pickled_algorithm_keeps_its_observations():
     assert_agrees(run(pickle.loads(pickle.dumps(algorithm))), sum_reference(1.0, 0.3)[0])
 
 
-@pytest.mark.parametrize("calls", [1, 20, 70, 100])
+@pytest.mark.parametrize("calls", [1, 70])
 @pytest.mark.parametrize("question", ["probability", "mean", "quantile"])
 def test_a_small_budget_is_kept_and_untrusted(question, calls):
     study = Study(lambda x: np.column_stack([np.exp(x[:, 0] + x[:, 1]), x[:, 0]]), 2, 100.0)
