@@ -113,10 +113,9 @@ def _pystra(measurements: Measurements) -> list[str]:
 def _method(measurements: Measurements) -> str:
     return bullets(
         [
-            f"""The problems are those of `otprojis.problems`, with no gradient. Calls count all stages. Error
-            is the RMS relative error over {LEAST_SEEDS} seeds or more; from n seeds it is uncertain by
-            1/√(2n) of its value, and a peer's calls by twice that. Rounds are the batches that must follow
-            one another. Seconds are one core's, the cheap model included, on
+            f"""The problems are those of `otprojis.problems`, with no gradient. Error is the RMS relative
+            error over n ≥ {LEAST_SEEDS} seeds: it is uncertain by 1/√(2n) of its value, and a peer's calls by
+            twice that. Seconds are one core's, model included, on
             {" and ".join(measurements.machines())}.""",
             f"""The peers work in the standard space, on one output. `SubsetSampling` and
             `StandardSpaceCrossEntropyImportanceSampling` take {peers.STEP_POINTS:,} points a step, and `NAIS`
@@ -135,22 +134,21 @@ def page(measurements: Measurements) -> list[str]:
     return [
         "# Performance",
         paragraph(
-            f"""What a study costs with `ProjectedCrossEntropy` and only a {TARGET:.0%} coefficient of
-            variation set. {_pooled(measurements)} `python -m benchmarks.performance ours --write` generates
+            f"""The cost of `ProjectedCrossEntropy` for a {TARGET:.0%} coefficient of
+            variation. {_pooled(measurements)} `python -m benchmarks.performance ours --write` generates
             this page and [its data file]({DATA}), which has the seeds, the versions and more problems."""
         ),
         "## One output",
         paragraph(
-            f"""Under each of OpenTURNS' samplers are its calls for a true error of {TARGET:.0%}, scaled from
-            its measured error by the 1/N law. Under FORM are its estimate over the truth, and its calls. A
-            dash was not measured."""
+            f"""OpenTURNS' samplers show their calls for a {TARGET:.0%} error, scaled from their measured
+            error. FORM shows its estimate over the truth, and its calls. A dash was not measured."""
         ),
         _costs(measurements, cases.FEW_INPUTS + cases.MANY_INPUTS, samplers | {FORM: (FORM, _form)}),
         *_pystra(measurements),
         "## Fields, histories and systems",
         paragraph(
-            """The model returns every part. For the last two columns it returns only the one that decides,
-            and the first of them is from one seed."""
+            """The model returns every component. For the last two columns it returns only the one that
+            decides. "Calls with one output" is from one seed."""
         ),
         _costs(measurements, cases.PARTS, for_parts),
         "## Where a peer wins",
