@@ -8,6 +8,7 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -89,8 +90,10 @@ def rehearse(state: State, target: Integral, parts_at: Callable[[Array], Array],
     run = Run(target.start(problem), int(rng.integers(2**31)))
     _logger.info("a rehearsal on the cheap model begins")
 
-    def answer(request: Draw | Gradients) -> Batch | None:
+    def answer(request: Draw | Gradients | tuple[Draw, ...]) -> Any:
         nonlocal left
+        if isinstance(request, tuple):
+            return tuple(map(answer, request))
         if left <= 0 or run.state.estimation:
             raise _Over
         if isinstance(request, Gradients):
