@@ -26,6 +26,7 @@ from . import native
 from .asking import AskAndTell
 from .driver import complete, until_stopped
 from .evaluations import SampleAccessors
+from .observing import NO_CHEAP_MODEL
 from .replacements import missing_attribute
 from .settings import Configurable, Settings, Targeted, checked_cheap_model, checked_dimension
 
@@ -97,6 +98,8 @@ class Algorithm(Configurable, SampleAccessors, AskAndTell):
         if function is None:
             self._settings.cheap_model = None
             return
+        if self._observations:
+            raise NotImplementedError(NO_CHEAP_MODEL)
         cheap = checked_cheap_model(function, relativeCost)
         self._check_cheap_model(cheap[0])
         self._settings.cheap_model = cheap
@@ -106,10 +109,6 @@ class Algorithm(Configurable, SampleAccessors, AskAndTell):
             raise ValueError(
                 f"A cheap model would have no effect: this {type(self).__name__} runs a published method as "
                 "it stands. Only the default, adaptive LearnedSubspaceFactory can use one."
-            )
-        if self._observations:
-            raise NotImplementedError(
-                "A cheap model cannot be used with observations: leave one of them out."
             )
         check_cheap_model(function, [self._limit_state])
 

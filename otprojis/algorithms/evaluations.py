@@ -3,7 +3,6 @@
 import os
 from typing import Any
 
-import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array
@@ -74,19 +73,7 @@ class SampleAccessors(Observing):
                 f"An initial sample would have no effect: this {type(self).__name__} runs a published method "
                 "as it stands. Only the default, adaptive LearnedSubspaceFactory has a surrogate to teach."
             )
-        return self._read_initial(sample, warn)
-
-    def _read_initial(self, sample: InitialSample, warn: bool) -> tuple[Array, Array]:
-        """One that lacks the observed outputs still teaches the limit state."""
-        state = self._question()[0]
-        try:
-            return sample.for_study(state, warn)
-        except ValueError:
-            if not state.factors or len(state.origins) != len(self._limit_state.origins):
-                raise
-        points, values = sample.for_study(self._limit_state, warn)
-        lacking = len(state.pipeline.outputs) - values.shape[1]
-        return points, np.pad(values, ((0, 0), (0, lacking)), constant_values=np.nan)
+        return sample.for_data(self._question()[0], self._limit_state, warn)
 
     def _keep(self, state: LimitState, inputs: Array, outputs: Array) -> None:
         self._kept_samples = (

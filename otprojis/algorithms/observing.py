@@ -14,6 +14,8 @@ from ..model.limit_state import LimitState
 from ..model.observations.reading import checked_observations, observed
 from .settings import Settings
 
+NO_CHEAP_MODEL = "A cheap model cannot be used with observations: leave one of them out."
+
 
 class Observing:
     _subject: ot.RandomVector
@@ -41,6 +43,7 @@ class Observing:
             If this algorithm cannot condition on data.
         """
         if checked := checked_observations(observations):
+            self._require_conditional()
             self._observed(checked, by_law=False)
         self._observations, self._result = checked, None
 
@@ -50,29 +53,35 @@ class Observing:
 
     def _question(self) -> tuple[LimitState, Probability]:
         """What a run evaluates, and its target."""
-        if not self._observations:
-            return self._limit_state, self._target()
-        state, settings = self._observed(self._observations, by_law=True), self._settings
+        return self._questions()[0] if self._observations else (self._limit_state, self._target())
+
+    def _questions(self) -> list[tuple[LimitState, Probability]]:
+        """Given the observations: one for each event."""
+        self._require_conditional()
         # The checks of a run hold for its own steps only, which depend on these settings.
-        variant = f"{state.variant} {settings.stopping_rule()} {settings.max_calls}"
-        return replace(state, variant=variant), self._given_data(Likelihood(state.factors))
+        limits = f"{self._settings.stopping_rule()} {self._settings.max_calls}"
+        return [
+            (replace(state, variant=f"{state.variant} {limits}"), self._given_data(Likelihood(state.factors)))
+            for state in self._observed(self._observations, by_law=True)
+        ]
 
     def _given_data(self, likelihood: Likelihood) -> Probability:
         assert self._conditional is not None
         return self._conditional(likelihood=likelihood)
 
-    def _observed(self, observations: tuple[Any, ...], by_law: bool) -> LimitState:
+    def _observed(self, observations: tuple[Any, ...], by_law: bool) -> list[LimitState]:
+        return observed([self._subject], [self._limit_state], observations, by_law)
+
+    def _require_conditional(self) -> None:
         if self._conditional is None or isinstance(self._target(), Published):
             raise NotImplementedError(
                 f"This {type(self).__name__} cannot condition on observations. ProjectedCrossEntropy, "
-                "ProjectedExpectation and ProjectedQuantile can, with their default factory."
+                "ProjectedProbabilities, ProjectedExpectation and ProjectedQuantile can, with their default "
+                "factory."
             )
         if self._settings.cheap_model:
-            raise NotImplementedError(
-                "A cheap model cannot be used with observations: leave one of them out."
-            )
+            raise NotImplementedError(NO_CHEAP_MODEL)
         if self._settings.step_size or self._settings.quantile_level:
             raise ValueError(
                 "With observations there are no levels to tune: leave out setStepSize and setQuantileLevel."
             )
-        return observed(self._subject, self._limit_state, observations, by_law)

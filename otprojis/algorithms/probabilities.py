@@ -10,13 +10,16 @@ import openturns as ot
 
 from ..core.arrays import Array
 from ..core.engine.run import Run
+from ..core.targets.event import Event
 from ..core.targets.several import Several
 from ..core.targets.shared import Addressed, Subject
+from ..core.targets.updating.target import Conditional
 from ..model.cheap import check_cheap_model
 from ..model.designs.evaluators import Member
 from ..model.designs.sharing import groups_of, inputs_of, read_groups, samples_for
 from ..model.events.vectors import is_random_vector
 from ..model.limit_state import LimitState
+from ..model.observations.reading import observed
 from ..results.probabilities import ProbabilitiesRecord, ProbabilitiesResult
 from .base import Algorithm
 from .composite import CompositeStudy
@@ -28,7 +31,8 @@ class ProjectedProbabilities(Targeted, Algorithm):
     """The probabilities of several limit states of one model, from shared calls.
 
     The model runs once for each point, and every run trains the surrogate of every event. Each event has the
-    whole search for failure modes, its own checks to the target error, and its own verdict.
+    whole search for failure modes, its own checks to the target error, and its own verdict. With
+    `setObservations`, all are given the same data, and share the estimate of the evidence.
 
     Parameters
     ----------
@@ -47,6 +51,8 @@ class ProjectedProbabilities(Targeted, Algorithm):
     >>> [f"{each.getProbabilityEstimate():.0e}" for each in algo.getResult().getProbabilityResults()]
     ['1e-02', '1e-06']
     """
+
+    _conditional = Conditional
 
     def __init__(self, events: Iterable[ot.RandomVector]) -> None:
         events = _checked_events(events)
@@ -81,9 +87,19 @@ class ProjectedProbabilities(Targeted, Algorithm):
             self._require_one_model()
         super().setKeepSample(keepSample)
 
+    def _target(self) -> Event:
+        return Event()
+
+    def _observed(self, observations: tuple[Any, ...], by_law: bool) -> list[LimitState]:
+        states: dict[int, LimitState] = {}
+        for group in self._groups:
+            events, plain = [self._events[i] for i in group], [self._states[i] for i in group]
+            states.update(zip(group, observed(events, plain, observations, by_law), strict=True))
+        return [states[index] for index in sorted(states)]
+
     def _given(self, sample: InitialSample | None, warn: bool = False) -> tuple[Array, Array] | None:
         self._require_one_model()
-        return sample.for_study(self._limit_state, warn) if sample else None
+        return super()._given(sample, warn)
 
     def _require_one_model(self) -> None:
         if len(self._groups) > 1:
@@ -97,6 +113,8 @@ class ProjectedProbabilities(Targeted, Algorithm):
 
     def _execute(self) -> ProbabilitiesResult:
         count, sample = len(self._events), self._initial_sample
+        questions = self._questions() if self._observations else [(s, self._target()) for s in self._states]
+        states, several = [state for state, _ in questions], Several([target for _, target in questions])
         with CompositeStudy(self, f"the probabilities of {count} event(s)", self._limit_state) as study:
             samples = samples_for(self._groups)
             members = [
@@ -105,26 +123,27 @@ class ProjectedProbabilities(Targeted, Algorithm):
                     study.common,
                     f"event {index}",
                     samples[index],
-                    sample.for_study(state) if sample else None,
+                    sample.for_data(state, self._states[index]) if sample else None,
                 )
-                for index, state in enumerate(self._states)
+                for index, state in enumerate(states)
             ]
             subjects = [study.add(index, member, ()) for index, member in enumerate(members)]
             if isinstance(targets := self._settings.target_probability, tuple):
                 subjects = list(map(_with_target, subjects, targets))
-            run = Run(Several().start(subjects, study.common.seed), study.common.seed)
             for index in range(count):
                 study.verify(index)
+            seed = members[0].seed  # a checkpoint changes it with the data
+            run = Run(several.start(subjects, seed), seed)
 
             def take_given() -> None:
                 given = [replace(s, given=study.answer(Addressed(Member.given, s.address))) for s in subjects]
-                run.state = Several().start(given, study.common.seed)
+                run.state = several.start(given, seed)
 
             try:
                 stop = study.drive(run, take_given)
             finally:  # an error of the model loses nothing
                 if kept := [member.kept.arrays() for member in members if member.kept]:
-                    self._keep(self._limit_state, *map(np.vstack, zip(*kept, strict=True)))
+                    self._keep(states[0], *map(np.vstack, zip(*kept, strict=True)))
             records = [study.record(index, outcome) for index, outcome in enumerate(run.answer(stop))]
         return ProbabilitiesResult(self._events, ProbabilitiesRecord(self._names(), study.summary(), records))
 

@@ -95,6 +95,17 @@ class InitialSample:
             )
         return points[sound], values[sound]
 
+    def for_data(self, state: LimitState, plain: LimitState, warn: bool = False) -> tuple[Array, Array]:
+        """If it lacks the observed outputs of `state`, it still teaches the `plain` limit state."""
+        try:
+            return self.for_study(state, warn)
+        except ValueError:
+            if not state.factors or len(state.origins) != len(plain.origins):
+                raise
+        points, values = self.for_study(plain, warn)
+        lacking = len(state.pipeline.outputs) - values.shape[1]
+        return points, np.pad(values, ((0, 0), (0, lacking)), constant_values=np.nan)
+
 
 def _as_design(points: Array, transform: InputTransform) -> tuple[Array, Mask]:
     """The standard points, and the impossible values. Those on an end of the support are possible."""

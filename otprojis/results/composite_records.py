@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..core.analysis.fragility import Axis, Curve
+from .inputs import LiveInputs, SavedInputs
+from .posterior import PosteriorSummary
 from .record import Record
 from .run import RunSummary
 
@@ -22,6 +24,16 @@ class ProbabilitiesRecord:
     def warnings(self) -> list[str]:
         pairs = zip(self.names, self.estimates, strict=True)
         return [f"{name}: {warning}" for name, each in pairs for warning in each.outcome.warnings]
+
+    @property
+    def posterior(self) -> PosteriorSummary | None:
+        """That of the event which knows the evidence best."""
+        found = [each.posterior for each in self.estimates if each.posterior]
+        return min(found, key=lambda each: each.error, default=None)
+
+    @property
+    def inputs(self) -> LiveInputs | SavedInputs:
+        return self.estimates[0].inputs
 
     def to_fields(self) -> dict[str, Any]:
         """All but the estimates, for JSON."""

@@ -8,10 +8,11 @@ import openturns as ot
 from .composite import CompositeResult, in_one_line
 from .composite_records import ProbabilitiesRecord
 from .points import named_point
+from .posterior import GivenData
 from .report.page import Section
 
 
-class ProbabilitiesResult(CompositeResult):
+class ProbabilitiesResult(CompositeResult, GivenData):
     """The probabilities of several events, each with its own verdict. It is trusted if all of them are.
 
     It comes from ``ProjectedProbabilities.getResult()`` or from `otprojis.load`. Its calls are the sum of
@@ -33,10 +34,18 @@ class ProbabilitiesResult(CompositeResult):
         )
 
     def getCovariance(self) -> ot.CovarianceMatrix:
-        """The covariance of the estimates. It is diagonal, since each event has checks of its own."""
-        covariance = ot.CovarianceMatrix(len(self._results))
-        for index, result in enumerate(self._results):
-            covariance[index, index] = result.getVarianceEstimate()
+        """The covariance of the estimates.
+
+        It is diagonal, since each event has checks of its own. Given observations, the events that are
+        divided by the same estimate of the evidence also have its error in common.
+        """
+        data = [each.posterior for each in self._record.estimates]
+        estimates, covariance = self.getProbabilityEstimates(), ot.CovarianceMatrix(len(data))
+        for i, (result, own) in enumerate(zip(self._results, data, strict=True)):
+            covariance[i, i] = result.getVarianceEstimate()
+            for j, other in enumerate(data[:i]):
+                if own and other and own.log_evidence == other.log_evidence:
+                    covariance[i, j] = estimates[i] * estimates[j] * min(own.error, other.error, 1.0) ** 2
         return covariance
 
     def isBelowTarget(self) -> bool | None:
@@ -52,7 +61,7 @@ class ProbabilitiesResult(CompositeResult):
             (name, in_one_line(result) + ", NOT TRUSTED" * (not result.isTrusted()))
             for name, result in zip(self._record.names, self._results, strict=True)
         ]
-        return [*rows, *self._last_rows()]
+        return [*rows, *self._evidence_rows(), *self._last_rows()]
 
     def _sections(self) -> Iterator[Section]:
         for name, result in zip(self._record.names, self._results, strict=True):

@@ -355,7 +355,7 @@ def test_algorithms_that_cannot_condition_refuse():
     for algorithm in (
         otprojis.ProjectedImportanceSampling(study.event),
         otprojis.ProjectedCrossEntropy(study.event, otprojis.ProjectedNormalFactory()),
-        otprojis.ProjectedProbabilities([study.event]),
+        otprojis.ProjectedFragility(lambda level: study.above(0, level), [4, 5]),
     ):
         with pytest.raises(NotImplementedError, match="cannot condition"):
             algorithm.setObservations([study.reading(1, 0, 1)])

@@ -34,17 +34,27 @@ def read_together(events: Sequence[ot.RandomVector], mapper: Mapper = InputTrans
     """For events of one input vector. The pipeline of each gives the others' outputs as its extras."""
     if len(events) == 1:
         return [LimitState.from_event(events[0], mapper)]
-    readers = [EventReader(share=True) for _ in events]
-    for reader in readers[1:]:
-        reader.builder = readers[0].builder.sibling()
+    readers = sibling_readers(len(events))
     with shared_python_models():
         conditions = [reader.read(event) for reader, event in zip(readers, events, strict=True)]
     states = [LimitState.of(readers[0], conditions[0], mapper)]
     for reader, condition in zip(readers[1:], conditions[1:], strict=True):
         states.append(LimitState.of(reader, condition, lambda law: states[0].transform))
+    return with_common_outputs(states, Response.joined([state.response for state in states]))
+
+
+def sibling_readers(count: int) -> list[EventReader]:
+    """Their pipelines have the same steps."""
+    readers = [EventReader(share=True) for _ in range(count)]
+    for reader in readers[1:]:
+        reader.builder = readers[0].builder.sibling()
+    return readers
+
+
+def with_common_outputs(states: Sequence[LimitState], response: Response) -> list[LimitState]:
+    """The pipeline of each gives the others' outputs as its extras."""
     tested = {source for state in states for source in state.pipeline.outputs}
     outputs = sorted(tested, key=lambda source: (source.step, source.columns))
-    response = Response.joined([state.response for state in states])
     return [
         replace(state, pipeline=_with_extras(state.pipeline, outputs), response=response) for state in states
     ]

@@ -10,6 +10,7 @@ import openturns as ot
 
 from ...core.arrays import Array, Indices
 from ...core.targets.updating.likelihood import Factor, Occurred, checked
+from ..designs.sharing import sibling_readers, with_common_outputs
 from ..events.comparisons import Comparisons
 from ..events.conditions import NON_NEGATIVE
 from ..events.copies import content_key
@@ -46,47 +47,64 @@ def checked_observations(observations: Any) -> tuple[Any, ...]:
 
 
 def observed(
-    subject: ot.RandomVector, plain: LimitState, observations: Sequence[Any], by_law: bool
-) -> LimitState:
-    """The `plain` limit state of an event or a vector, with the observed outputs after its own.
+    subjects: Sequence[ot.RandomVector],
+    plain: Sequence[LimitState],
+    observations: Sequence[Any],
+    by_law: bool,
+) -> list[LimitState]:
+    """The `plain` limit states of events or vectors of one model, with the observed outputs after their own.
 
     If `by_law`, input vectors of one distribution are taken for the same: pickling makes copies of them.
     """
-    reader, transform = EventReader(share=True), plain.transform
-    factors, texts, condition = [], [], plain.condition
-    columns: dict[int, int] = {}  # of the pipeline, each with its place among the observed ones
+    readers = sibling_readers(len(subjects))
+    by_law = by_law or any(isinstance(implementation(each), ot.ProcessEvent) for each in subjects)
     with shared_python_models():
-        if subject.isEvent():
-            condition = reader.read(subject)
+        states = list(map(_with_subject, plain, readers, subjects))
+        model = {content_key(function) for function, _ in readers[0].builder.build().steps}
+        states = [
+            _with_data(*pair, observations, model, by_law) for pair in zip(states, readers, strict=True)
+        ]
+    wholes = [whole for state in states if (whole := _whole_response(state.pipeline))]
+    response = (
+        wholes[0] if len(wholes) == len(states) else Response.joined([each.response for each in states])
+    )
+    return [state.with_response() for state in with_common_outputs(states, response)]
+
+
+def _with_subject(plain: LimitState, reader: EventReader, subject: ot.RandomVector) -> LimitState:
+    if subject.isEvent():
+        plain = replace(plain, condition=reader.read(subject))
+    else:
+        reader.compare(reader.vector(reader.function(subject)), 0, NON_NEGATIVE)
+    return replace(plain, origins=tuple(reader.origins.values()))
+
+
+def _with_data(
+    state: LimitState, reader: EventReader, observations: Sequence[Any], model: set[Any], by_law: bool
+) -> LimitState:
+    inputs, factors, texts = reader.root, [], []
+    columns: dict[int, int] = {}  # of the pipeline, each with its place among the observed ones
+    for index, observation in enumerate(observations):
+        name = f"observation {index} ({_name(observation)})"
+        factor, text = _read(alone := EventReader(share=True), observation, name)
+        places = _places(alone.root, inputs, name, by_law)
+        if _is_free(pipeline := alone.builder.build(), model) or places is not None:
+            factor = _on_inputs(factor, pipeline, state.transform, places)
         else:
-            reader.compare(reader.vector(reader.function(subject)), 0, NON_NEGATIVE)
-        origins, inputs = tuple(reader.origins.values()), reader.root
-        model = {content_key(function) for function, _ in reader.builder.build().steps}
-        for index, observation in enumerate(observations):
-            name = f"observation {index} ({_name(observation)})"
-            factor, text = _read(alone := EventReader(share=True), observation, name)
-            places = _places(
-                alone.root, inputs, name, by_law or isinstance(implementation(subject), ot.ProcessEvent)
-            )
-            if _is_free(pipeline := alone.builder.build(), model) or places is not None:
-                factor = _on_inputs(factor, pipeline, transform, places)
-            else:
-                factor = _read(reader, observation, name)[0]
-                own = [columns.setdefault(column, len(columns)) for column in factor.columns.tolist()]
-                factor = replace(factor, columns=np.array(own))
-            factors.append(factor)
-            texts.append(text)
+            factor = _read(reader, observation, name)[0]
+            own = [columns.setdefault(column, len(columns)) for column in factor.columns.tolist()]
+            factor = replace(factor, columns=np.array(own))
+        factors.append(factor)
+        texts.append(text)
     pipeline = reader.builder.build()
     return replace(
-        plain,
+        state,
         pipeline=pipeline,
-        condition=condition,
-        origins=origins,
-        response=_whole_response(pipeline) or reader.response(pipeline),
+        response=reader.response(pipeline),
         factors=tuple(factors),
-        observed=tuple(columns) + (0,) * (condition is None),  # a mean needs its own output too
+        observed=tuple(columns) + (0,) * (state.condition is None),  # a mean needs its own output too
         variant=hashlib.sha256(repr((texts, pipeline.outputs, list(columns))).encode()).hexdigest(),
-    ).with_response()
+    )
 
 
 def _name(observation: Any) -> str:

@@ -18,7 +18,7 @@ from ..probability import Probability, needs_update
 from .checks import PosteriorPool
 from .conclusion import Posterior, conflicts
 from .joint import Likelihood
-from .plans import Updating, certain, planned, pool_of
+from .plans import Updating, certain, outdated, planned, pool_of
 
 if TYPE_CHECKING:
     from .target import Conditional
@@ -138,8 +138,7 @@ class Evidence(Probability):
     def _resumed(self, state: State, update: Posterior) -> State:
         target = replace(self._numerator, likelihood=self.likelihood, posterior=update)
         waiting = cast(Updating, self.waiting)
-        plan = waiting.plan and replace(waiting.plan, forecasts=waiting.forecasts[:-1], evaluations=-1)
-        reach = cast(Updating, state).reach
+        plan, reach = outdated(waiting), cast(Updating, state).reach
         return replace(
             waiting, target=target, history=state.history, search=state.search, plan=plan, reach=reach
         )

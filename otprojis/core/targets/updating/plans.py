@@ -32,6 +32,11 @@ def planned(state: State, pool: PosteriorPool, forecasts: tuple[Forecast, ...]) 
     return replace(state, plan=Plan(pool.proposal.law, checks, (*forecasts, forecast), state.evaluations))
 
 
+def outdated(state: State) -> Plan | None:
+    """Its plan, which the next update makes again."""
+    return state.plan and replace(state.plan, forecasts=state.forecasts[:-1], evaluations=-1)
+
+
 def unweighted(state: State) -> State:
     """The history's weights and levels are those of the input law, so they must have no say in an answer."""
     history = replace(state.history, counts=np.zeros(len(state.history)))

@@ -26,6 +26,8 @@ _TRIES = 4  # moves in one step
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ConditionalQuantile(Quantile, Conditional):
     def update(self, state: State, rng: Rng) -> Calls[State]:
+        if self.posterior is None:
+            return cast(State, Conditional.update(self, state, rng))
         if state.estimation or not needs_update(state):
             return (yield from Quantile.update(self, state, rng)) if state.estimation else state
         # The evidence's points came with no threshold.

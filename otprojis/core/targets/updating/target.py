@@ -28,12 +28,13 @@ from .conclusion import Posterior, given_data
 from .evidence import EVIDENCE_ERROR, begin_evidence
 from .joint import Likelihood
 from .planes import around_design_points
-from .plans import Updating, certain, on_points, planned, pool_of, unweighted
+from .plans import Updating, certain, on_points, outdated, planned, pool_of, unweighted
 
 _SEEDS = 12  # real failure points that tempering starts from
 _FEW_PLANES = 6  # half-spaces, up to which tempering keeps a component for each
 _POOR_POOL = 0.02  # the relative variance of a pool, from which the posterior is too far from normal
 _MOST_SPENT = 0.8  # of the error allowed to the ratio, on the evidence
+_AGREEMENT = 3.0  # standard errors, between the evidence that a run predicts and one that it may take
 
 _ROUGH_EVIDENCE = (
     "The evidence of the observations did not reach its share of the target error. Allow more calls."
@@ -46,15 +47,18 @@ class Conditional(Probability):
 
     likelihood: Likelihood
     posterior: Posterior | None = None
+    offered: Posterior | None = None  # whose evidence the run of another event has checked
     has_reached: bool = False  # whether levels of the input law have met the limit state
     target_probability: float = 0.0  # of the ratio: it judges the answer, and ends neither integral early
 
     def start(self, problem: Problem, given: Batch | None = None) -> State:
         state = super().start(replace(problem, rule=replace(problem.rule, target_probability=0.0)), given)
         target = replace(self, target_probability=problem.rule.target_probability)
-        return begin_evidence(Updating(**vars(replace(state, target=target))))
+        return Updating(**vars(replace(state, target=target)))
 
     def update(self, state: State, rng: Rng) -> Calls[State] | State:
+        if self.posterior is None:
+            return (state := begin_evidence(state)).target.update(state, rng)
         return self._updated(state, rng) if needs_update(state) else state
 
     def next_step(self, state: State) -> Decision:
@@ -67,7 +71,16 @@ class Conditional(Probability):
         is_due = explanation.can_explain if is_ready else explanation.must_explain
         if state.plan and not state.estimation and self.likelihood.to_explain(state, is_due):
             return self.explain_observed, "an observed output is far from its prediction"
-        return (begin_evidence, "the search is over") if is_ready and not self.data.is_checked else decision
+        if not is_ready or self.data.is_checked:
+            return decision
+        if self._accepts_offer(state):
+            return self.take_evidence, "another event has checked it"
+        return begin_evidence, "the search is over"
+
+    def take_evidence(self, state: State, rng: Rng) -> State:
+        assert self.offered is not None
+        posterior = replace(self.offered, pool=self.data.pool)
+        return replace(state, target=replace(self, posterior=posterior), plan=outdated(state))
 
     def explain_observed(self, state: State, rng: Rng) -> Calls[State]:
         """A new regime may explain the data in another way, and so change the evidence."""
@@ -142,6 +155,15 @@ class Conditional(Probability):
     def data(self) -> Posterior:
         assert self.posterior is not None
         return self.posterior
+
+    def _accepts_offer(self, state: State) -> bool:
+        """If it is precise enough, and this run knows no other explanation of the data."""
+        regimes = [regime for group in self.likelihood.groups for regime in group.regimes]
+        if (offered := self.offered) is None or not all(regime.is_smooth for regime in regimes):
+            return False
+        is_precise = offered.error <= _MOST_SPENT * (self.ratio_error(state) or np.inf)
+        gap = abs(offered.log_evidence - self.data.log_evidence)
+        return is_precise and gap <= _AGREEMENT * np.sqrt(offered.error**2 + self.data.pool.variance)
 
     def _updated(self, state: State, rng: Rng) -> Calls[State]:
         state = yield from fit(state, rng)
