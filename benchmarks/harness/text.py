@@ -49,7 +49,7 @@ def bullets(items: Iterable[str]) -> str:
 def write_page(path: Path, blocks: Iterable[str]) -> None:
     """Print the page and save it. The marked blocks that other benchmarks wrote stay at its end."""
     marked = (
-        re.findall(r"(?s)(<!-- ([\w ]+) -->.*?<!-- end of \2 -->)", path.read_text("utf-8"))
+        re.findall(r"(?s)(<!-- ([^\n>]+) -->.*?<!-- end of \2 -->)", path.read_text("utf-8"))
         if path.exists()
         else []
     )

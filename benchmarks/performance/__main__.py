@@ -1,9 +1,10 @@
 """Measure the default algorithm and its peers, and regenerate docs/performance.md, its picture and its data.
 
-    python -m benchmarks.performance [ours] [openturns] [pystra] [--minutes 12] [--write]
+    python -m benchmarks.performance [ours] [openturns] [kriging] [pystra] [--minutes 12] [--write]
 
 Runs are kept in benchmarks/runs, and `--write` makes the page from all that is there: with no group named,
-nothing is measured. The group "pystra" needs Python 3.12 and `pip install "pystra[al]"`.
+nothing is measured. The group "kriging" is the active learning of OpenTURNS 1.28. The group "pystra" needs
+Python 3.12 and `pip install "pystra[al]"`.
 """
 
 import argparse
@@ -12,11 +13,13 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
+from openturns import experimental
+
 from ..harness.options import DOCS, new_parser, positive
 from ..harness.store import STORE, Series, Store
 from ..harness.text import machine, versions, write_page
 from ..harness.workers import use_one_core
-from .cases import GROUPS, OTHERS, SHOWN
+from .cases import GROUPS, PROBLEMS
 from .figure import draw
 from .measurements import Measurements
 from .page import DATA, PICTURE, page
@@ -26,7 +29,7 @@ from .schedule import Case, measure
 def _parse() -> argparse.Namespace:
     parser = new_parser(__doc__, jobs=False)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
-    parser.add_argument("--problems", nargs="+", choices=SHOWN + OTHERS, metavar="NAME")
+    parser.add_argument("--problems", nargs="+", choices=PROBLEMS, metavar="NAME")
     parser.add_argument("--seeds", type=positive, default=30, help="at most")
     parser.add_argument("--minutes", type=float, default=math.inf, help="of the processor, for all the runs")
     parser.add_argument("--resume", action="store_true", help="add seeds to those kept, not replace them")
@@ -39,6 +42,8 @@ def _parse() -> argparse.Namespace:
     for package in {method.package for group in options.groups for method in GROUPS[group]} - {None}:
         if importlib.util.find_spec(package) is None:
             parser.error(f"{package} is not installed")
+    if "kriging" in options.groups and not hasattr(experimental, "ActiveLearningReliabilityAlgorithm"):
+        parser.error("kriging needs OpenTURNS 1.28")
     return options
 
 

@@ -10,7 +10,7 @@ import openturns as ot
 
 from ..harness.events import event_on, standard_inputs
 from ..harness.runs import Run, run_default
-from . import peers
+from . import jumps, kriging, peers
 
 LEAST_SEEDS = 10  # an error from fewer is luck
 BUDGET = 200
@@ -20,12 +20,15 @@ MANY_INPUTS = ["claims", "linear100", "portfolio102", "bar200"]
 PARTS = ["three_of_eight", "outcrossing", "project", "slope", "grid"]
 PARTS += ["linear_sdof", "bouc_wen", "duffing", "uncertain_sdof"]
 SHOWN = FEW_INPUTS + MANY_INPUTS + PARTS
+JUMPS = list(jumps.BUILDERS)
 # Only the data file has these.
 OTHERS = ["linear100_b6", "linear1000", "parabola100", "parabola100_rot", "expsum100", "twosided100"]
 OTHERS += ["series4_100", "bowl100", "orthant10", "sphere100", "oscillator200"]
+PROBLEMS = SHOWN + JUMPS + OTHERS
 
 OURS, BUDGETED, SCALAR = "otprojis", f"otprojis, {BUDGET} calls", "otprojis, scalar"
 FORM, SUBSET, CROSS_ENTROPY, NAIS, PYSTRA = "FORM", "SubsetSampling", "Cross-entropy", "NAIS", "Pystra"
+KRIGING = "OpenTURNS active learning"
 SAMPLERS = [SUBSET, CROSS_ENTROPY, NAIS]  # whose variance falls as one over their calls
 
 
@@ -52,6 +55,11 @@ def _ours(problem: Any, seed: int, **settings: Any) -> Run:
     return run_default(_without_gradient(problem), problem.getProbability(), seed, **settings)
 
 
+def _with_jump(problem: Any, seed: int) -> Run:
+    event, truth = problem.getEvent(), problem.getProbability()
+    return run_default(event, truth, seed, max_calls=peers.MAX_CALLS, failed_run_policy="safe")
+
+
 def _scalar(problem: Any, seed: int) -> Run:
     return run_default(problem.getScalarEvent(), problem.getProbability(), seed)
 
@@ -71,6 +79,7 @@ def _peer(label: str, peer: Callable, problems: Sequence[str], **settings: Any) 
 GROUPS = {
     "ours": [
         Method(OURS, _ours, SHOWN),
+        Method(OURS, _with_jump, JUMPS),
         Method(BUDGETED, partial(_ours, target=0.0, max_calls=BUDGET), FEW_INPUTS),
         Method(SCALAR, _scalar, PARTS, seeds=1, least_seeds=1),
         Method(OURS, _ours, OTHERS, least_seeds=3),
@@ -79,10 +88,11 @@ GROUPS = {
     ],
     "openturns": [
         _peer(FORM, peers.form, SHOWN, seeds=1, least_seeds=1),  # it draws nothing
-        _peer(SUBSET, peers.subset, SHOWN),
+        _peer(SUBSET, peers.subset, SHOWN + JUMPS),
         _peer(CROSS_ENTROPY, peers.cross_entropy, FEW_INPUTS + MANY_INPUTS),
-        _peer(NAIS, peers.nais, FEW_INPUTS),
+        _peer(NAIS, peers.nais, FEW_INPUTS + JUMPS),
     ],
+    "kriging": [_peer(KRIGING, kriging.active_learning, FEW_INPUTS)],
     "pystra": [_peer(PYSTRA, peers.active_learning, FEW_INPUTS, package="pystra")],
 }
 LABELS = list(dict.fromkeys(method.label for methods in GROUPS.values() for method in methods))

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..harness.runs import TARGET, mean
-from .cases import CROSS_ENTROPY, FORM, NAIS, OURS, PYSTRA, SHOWN, SUBSET
+from .cases import CROSS_ENTROPY, FORM, KRIGING, NAIS, OURS, PYSTRA, SHOWN, SUBSET
 from .measurements import Measurements
 
 # Okabe and Ito's colours, and a marker each, to stay apart in grey.
@@ -14,6 +14,7 @@ _STYLES = {
     NAIS: ("#E69F00", "^"),
     FORM: ("#000000", "x"),
     PYSTRA: ("#CC79A7", "D"),
+    KRIGING: ("#56B4E9", "P"),
 }
 
 
@@ -36,6 +37,6 @@ def draw(measurements: Measurements, path: Path) -> None:
     axes.minorticks_off()
     axes.grid(color="#E5E5E5")
     axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(loc="outside upper center", ncols=len(_STYLES), frameon=False)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=130)

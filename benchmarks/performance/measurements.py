@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from otprojis import problems
-
 from ..harness.runs import TARGET, Run, mean, rms_error
 from ..harness.store import Store
 from ..scale.trials import LABEL as SCALE
-from .cases import FORM, LABELS, LEAST_SEEDS, OTHERS, SAMPLERS, SHOWN
+from .cases import FORM, LABELS, LEAST_SEEDS, PROBLEMS, SAMPLERS
+from .jumps import get_problem
 
 USABLE_ERROR = 0.5  # beyond this, an error says nothing of how it falls with the calls
 _ON_TARGET = 1.2 * TARGET  # ten seeds cannot tell such an error from the target
@@ -53,8 +52,8 @@ class Measurements:
             | {"method": label}
             | _figures(runs)
             | {"conditions": self._series[label][name].conditions}
-            for name in SHOWN + OTHERS
-            for problem in [problems.get(name)]
+            for name in PROBLEMS
+            for problem in [get_problem(name)]
             for label in LABELS
             if (runs := self.runs(label, name))
         ]

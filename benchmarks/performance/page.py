@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from otprojis import problems
-
 from ..harness.runs import TARGET, Run, mean, rms_error
 from ..harness.text import bullets, paragraph, percent, table
 from ..scale.trials import summary as scale_summary
 from . import cases, peers
-from .cases import BUDGET, FORM, LEAST_SEEDS, OURS, PYSTRA
+from .cases import BUDGET, FORM, KRIGING, LEAST_SEEDS, OURS, PYSTRA
+from .jumps import get_problem
+from .kriging import STEP_POINTS
 from .measurements import USABLE_ERROR, Measurements, calls_for_target
 from .wins import wins
 
@@ -80,32 +80,33 @@ def _costs(measurements: Measurements, names: Sequence[str], others: dict[str, C
         [name, problem.getDimension(), f"{problem.getProbability():.1e}".replace("e-0", "e-")]
         + [_cell(measurements, name, *column) for column in columns.values()]
         for name in names
-        for problem in [problems.get(name)]
+        for problem in [get_problem(name)]
     ]
     return table(["Problem", "Inputs", "Probability", *columns], rows)
 
 
 def _pooled(measurements: Measurements) -> str:
-    runs = [run for name in cases.SHOWN + cases.OTHERS for run in measurements.runs(OURS, name)]
+    runs = [run for name in cases.PROBLEMS for run in measurements.runs(OURS, name)]
     if not runs:
         return ""
     return f"""Of {len(runs):,} runs, {percent(mean(runs, "trusted"))} were trusted, and
         {percent(mean(runs, "covers"))} of the 95% intervals held the truth."""
 
 
-def _pystra(measurements: Measurements) -> list[str]:
+def _active_learning(measurements: Measurements) -> list[str]:
     cells = {"Calls": _CALLS, "Error": _error, "Coverage": _coverage, "Seconds": _SECONDS}
     rows = [
         [name]
         + [
-            " / ".join(_cell(measurements, name, by, cell) for by in (OURS, PYSTRA))
+            " / ".join(_cell(measurements, name, by, cell) for by in (OURS, KRIGING, PYSTRA))
             for cell in cells.values()
         ]
         + [_cell(measurements, name, cases.BUDGETED, _error)]
         for name in cases.FEW_INPUTS
     ]
-    introduction = """Pystra's `ActiveLearning` reports the probability of its surrogate, with no check on the
-        model, and its interval leaves out the surrogate's error. Each pair is otprojis / Pystra."""
+    introduction = """Each cell is otprojis / OpenTURNS' `ActiveLearningReliabilityAlgorithm` / Pystra's
+        `ActiveLearning`. Both peers report the probability of their surrogate, with no check on the model,
+        and Pystra's interval leaves out the surrogate's error."""
     header = ["Problem", *cells, f"otprojis' error in {BUDGET} calls"]
     return [paragraph(introduction), table(header, rows)]
 
@@ -123,6 +124,9 @@ def _method(measurements: Measurements) -> str:
             raises or passes {peers.MAX_CALLS:,} calls. FORM is Abdo–Rackwitz with finite differences. Pystra
             uses PC-kriging, subset simulation, and its combined stopping rule on the reliability index; its
             untrusted runs are those that it reports as not converged.""",
+            f"""OpenTURNS' active learning uses a Matérn process, the U function and subset sampling of
+            {STEP_POINTS:,} points a step, until it finds its interval 20% wide; its last estimate and
+            interval are then computed precisely on its surrogate.""",
         ]
     )
 
@@ -144,7 +148,10 @@ def page(measurements: Measurements) -> list[str]:
             error. FORM shows its estimate over the truth, and its calls. A dash was not measured."""
         ),
         _costs(measurements, cases.FEW_INPUTS + cases.MANY_INPUTS, samplers | {FORM: (FORM, _form)}),
-        *_pystra(measurements),
+        *_active_learning(measurements),
+        "## Jumps",
+        f"The samplers again show their calls for a {TARGET:.0%} error, and a point with no value is safe.",
+        _costs(measurements, cases.JUMPS, {label: samplers[label] for label in (cases.SUBSET, cases.NAIS)}),
         "## Fields, histories and systems",
         paragraph(
             """The model returns every component. For the last two columns it returns only the one that

@@ -3,11 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from otprojis import problems
-
 from ..harness.runs import timed
 from ..harness.store import Series
 from .cases import Method
+from .jumps import get_problem
 
 _PATIENCE = 0.1  # the share of the time after which a case's least seeds no longer come first
 
@@ -33,7 +32,7 @@ def measure(cases: Sequence[Case], seconds: float) -> Iterator[Case]:
         served = len(case.series.runs) >= case.method.least_seeds or case.seconds > _PATIENCE * seconds
         return served, case.seconds
 
-    built, spent = {case.problem: problems.get(case.problem) for case in cases}, 0.0
+    built, spent = {case.problem: get_problem(case.problem) for case in cases}, 0.0
     while spent < seconds and (left := [case for case in cases if len(case.series.runs) < case.method.seeds]):
         case = min(left, key=rank)
         runs = case.series.runs

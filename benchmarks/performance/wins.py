@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ..harness.runs import TARGET, Run, mean, rms_error
-from .cases import FORM, OURS, PYSTRA, SAMPLERS, SHOWN
+from .cases import FORM, JUMPS, KRIGING, OURS, PYSTRA, SAMPLERS, SHOWN
 from .measurements import Measurements
 
 _FAIR_ERROR = 0.15  # a peer that is further off wins nothing by being quick
@@ -23,9 +23,9 @@ def _merits(runs: list[Run], needed_calls: float, ours: list[Run]) -> Iterator[s
 
 
 def wins(measurements: Measurements) -> Iterator[str]:
-    for label in (PYSTRA, FORM, *SAMPLERS):
+    for label in (KRIGING, PYSTRA, FORM, *SAMPLERS):
         places: dict[str, list[str]] = {}
-        for name in SHOWN:
+        for name in SHOWN + JUMPS:
             if (runs := measurements.enough(label, name)) and (ours := measurements.runs(OURS, name)):
                 for merit in _merits(runs, measurements.needed_calls(label, name), ours):
                     places.setdefault(merit, []).append(name)
