@@ -8,13 +8,12 @@ import numpy as np
 from ..acquisition.probes import is_usual
 from ..arrays import Array, Rng, squared_norms
 from ..batch import Batch, Calls
-from ..regimes.gates import HalfSpace
 from ..regimes.piecewise import Piecewise
 from ..regimes.residuals import compressed
 from ..regimes.tracing import Boxed, Cause, Failure, Tracer
 from .fitting import refit
 from .outliers import GLARING, SMOOTH_OUTLIERS, Outlier, has_glaring_outlier, outliers, owners_of, references
-from .regimes import with_explained, with_regime
+from .regimes import edges, with_explained, with_regime
 from .state import State
 from .suspects import is_missed
 
@@ -41,7 +40,7 @@ def explain(state: State, rng: Rng) -> Calls[State]:
         state = with_explained(state, [outlier.row], tracer.batches)
         changed = cause and (yield from _with_cause(state, cause, owner, rng))
         if changed and not isinstance(cause, Failure):
-            return replace(changed, plan=None)
+            return replace(_reopened(changed, state, outlier.row), plan=None)
         search = state.search
         state = (changed or state).searched(
             smooth_outliers=search.smooth_outliers + 1, smooth_rises=search.smooth_rises + outlier.is_rise
@@ -91,6 +90,14 @@ def warnings(state: State) -> tuple[str, ...]:
     )
 
 
+def _reopened(state: State, before: State, row: int) -> State:
+    """A regime that leaves its outlier outside has not explained it: it may lie beyond a band."""
+    gates = [each.gate for each in state.regimes if each not in before.regimes]
+    if any(gate.probabilities(state.history.points[[row]])[0] > 0.5 for gate in gates):
+        return state
+    return state.searched(explained=state.search.explained[state.search.explained != row])
+
+
 def _has_room(state: State) -> bool:
     full = len(state.regimes) >= _MOST_REGIMES or state.history.is_full()
     return not full and state.problem.remaining() >= _CALLS
@@ -113,8 +120,9 @@ def _tracer(state: State, outlier: Outlier, owner: int, rng: Rng) -> Tracer:
     points = state.history.points
     rows = references(state, (owners_of(state) == owner) & (np.arange(len(points)) != outlier.row))
     nearest = points[rows[np.argmin(squared_norms(points[rows] - points[outlier.row]))]]
-    known = [each.gate.normal(state.dimension) for each in state.regimes if isinstance(each.gate, HalfSpace)]
-    return Tracer(partial(_read, state, outlier.column, owner), state.problem.discrete, nearest, known, rng)
+    return Tracer(
+        partial(_read, state, outlier.column, owner), state.problem.discrete, nearest, edges(state), rng
+    )
 
 
 def _read(state: State, column: int, owner: int, batch: Batch) -> Array:

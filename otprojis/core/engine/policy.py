@@ -35,6 +35,8 @@ def next_step(state: State) -> Decision:
         return estimating.begin_pilot, "the surrogate is far above the target probability"
     if regimes.should_merge(state):
         return regimes.merge_smooth, "one surrogate may do better than several"
+    if regimes.unlearned(state):
+        return regimes.sample_regime, "too little is known of the model in a regime"
     if explanation.must_explain(state):
         return _dismissing(state) or (explanation.explain, "an output is very far from its prediction")
     if state.plan is None:

@@ -9,11 +9,11 @@ from ..acquisition.screening import hidden_probability
 from ..arrays import Array, Rng
 from ..batch import Batch, Calls, Draw, join
 from ..box import Box
-from ..regimes.fitting import Regime
+from ..regimes.fitting import OWN_POINTS, Regime
 from ..regimes.gates import HalfSpace
-from ..regimes.piecewise import usual_of
+from ..regimes.piecewise import Piecewise, usual_of
 from ..regimes.residuals import TOLERANCE
-from ..regimes.tracing import Boxed, Oblique
+from ..regimes.tracing import Boxed, Edge, Oblique
 from ..surrogates.selection import Selection
 from .state import State
 
@@ -21,6 +21,7 @@ _DRAWS = 6  # ordinary ones in a new regime
 _SURE = 3  # points that are surely inside: the traced one, and two beside it
 _JITTER = 0.01  # of the way from the traced point to a draw
 _DEPTH = 0.3  # of the draws behind an oblique boundary
+_PILOTS, _PILOT_SIZE = 2, 12  # more draws, for a regime that these do not suffice to predict
 _TRIES, _COSTLY = 4, 1500  # plans with a smooth regime, after which so many calls are too many
 _SAME_NORMAL = 0.8  # the cosine from which an oblique boundary is a known one
 
@@ -36,7 +37,10 @@ def with_regime(state: State, cause: Boxed | Oblique, owner: int, rng: Rng) -> C
         points = gate.box(state.dimension).map(points)
     else:
         normal = gate.normal(state.dimension)
-        points += np.outer((cause.point - points) @ normal + _DEPTH, normal)
+        depth = (
+            _DEPTH if (across := getattr(cause, "across", None)) is None else min(_DEPTH, across @ normal / 3)
+        )
+        points += np.outer((cause.point - points) @ normal + depth, normal)
     beside, first = cause.point + _JITTER * (points[: _SURE - 1] - cause.point), len(state.history)
     state = with_explained(state, [], [(yield Draw("probe", np.vstack([cause.point, beside, points])))])
     rows = np.arange(first, len(state.history))
@@ -46,7 +50,43 @@ def with_regime(state: State, cause: Boxed | Oblique, owner: int, rng: Rng) -> C
     state = state.searched(smooth_regimes=state.search.smooth_regimes - regime.is_smooth)
     regimes = [*state.regimes, replace(regime, found=found)]
     regimes.sort(key=lambda each: -each.gate.box(state.dimension).log_mass)  # so that the rarer one holds
-    return replace(state, regimes=tuple(regimes), levels=replace(state.levels, required=False, fallback=None))
+    state = replace(
+        state, regimes=tuple(regimes), levels=replace(state.levels, required=False, fallback=None)
+    )
+    if isinstance(cause, Oblique) and cause.across is not None:  # what lies beyond a band is a regime too
+        beyond = replace(cause.moved(cause.across), sign=-cause.sign, across=None)
+        return (yield from with_regime(state, beyond, owner, rng)) or state
+    return state
+
+
+def unlearned(state: State) -> list[int]:
+    """The regimes whose surrogate is rough, and has too few points to show where refinement should go."""
+    if not isinstance(state.classifier, Piecewise) or state.problem.remaining() < 4 * _PILOT_SIZE:
+        return []
+    pieces = [piece for _, piece in state.classifier.pieces]
+    return [
+        index
+        for index, (regime, piece) in enumerate(zip(state.regimes, pieces, strict=False))
+        if piece.noise > TOLERANCE and len(piece.surrogate.rows) < OWN_POINTS and regime.pilots < _PILOTS
+    ]
+
+
+def sample_regime(state: State, rng: Rng) -> Calls[State]:
+    """Draws of the input law that are surely in the first such regime, and in no later one."""
+    regimes, regime = list(state.regimes), state.regimes[index := unlearned(state)[0]]
+    points = regime.gate.box(state.dimension).map(rng.standard_normal((20 * _PILOT_SIZE, state.dimension)))
+    chances = regime.gate.probabilities(points)
+    for later in regimes[index + 1 :]:
+        chances = chances * (1 - later.gate.probabilities(points))
+    surest = np.argsort(-chances.round(2), kind="stable")[:_PILOT_SIZE]
+    regimes[index] = replace(regime, pilots=regime.pilots + 1)
+    state = replace(state, regimes=tuple(regimes), plan=None)
+    return state.extended((yield Draw("probe", points[surest])).informative())
+
+
+def edges(state: State) -> list[Edge]:
+    oblique = [(each.gate, each.sign) for each in state.regimes if isinstance(each.gate, HalfSpace)]
+    return [(gate.normal(state.dimension), sign) for gate, sign in oblique]
 
 
 def should_merge(state: State) -> bool:
@@ -86,18 +126,18 @@ def _boxed(state: State, cause: Boxed, owner: int) -> Regime | None:
 
 
 def _oblique(state: State, cause: Oblique) -> Regime | None:
-    """Draws that the surrogate predicts well are outside."""
-    history = state.history
-    rows = np.flatnonzero(history.independent & (np.abs(state.residuals).max(axis=1) < TOLERANCE / 2))
+    """Draws that the surrogate predicts well are outside, unless they may lie beyond a band."""
+    history, traced = state.history, HalfSpace.fit(cause.points, cause.inside, cause.inputs)
+    usual = history.independent & (np.abs(state.residuals).max(axis=1) < TOLERANCE / 2)
+    rows = np.flatnonzero(usual & (traced.distances(history.points) < _DEPTH))
     outside = np.zeros(len(rows), dtype=bool)
     points = np.vstack([cause.points, history.points[rows]])
     gate = HalfSpace.fit(points, np.append(cause.inside, outside), cause.inputs)
-    normal, others = gate.normal(state.dimension), [each.gate for each in state.regimes]
-    known = any(
-        isinstance(other, HalfSpace) and other.normal(state.dimension) @ normal > _SAME_NORMAL
-        for other in others
-    )
+    normal = gate.normal(state.dimension)
+    known = any(sign == cause.sign and other @ normal > _SAME_NORMAL for other, sign in edges(state))
     if known or special.ndtr(-cause.point @ normal) < hidden_probability(state.estimate):
         return None
     selection = Selection(state.selection.fitters)
-    return Regime(gate, selection, traced=(cause.points, cause.inside), labelled=(rows, outside))
+    return Regime(
+        gate, selection, traced=(cause.points, cause.inside), sign=cause.sign, labelled=(rows, outside)
+    )

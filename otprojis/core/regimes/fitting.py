@@ -17,7 +17,7 @@ from .residuals import residuals, robust_scales
 _MOST_POINTS = 200  # of a correction, whose time grows with their cube
 _MOST_FEATURES = 4  # of the gate's inputs, and of the usual surrogate's coordinates, that a correction sees
 _LEAST_POINTS = 8  # likely ones in a regime, from which its remote ones are left out
-_OWN_POINTS = 20  # from which a surrogate may be selected on them alone
+OWN_POINTS = 20  # from which a surrogate may be selected on them alone
 _GOOD_NOISE = 0.03  # of a correction that no such surrogate needs to beat
 _LEAST_SCALE = 0.05  # of the residuals, in telling which side of a boundary a point is on
 _DOUBT = 0.02  # the least prior probability of either side, for a likely point
@@ -34,6 +34,8 @@ class Regime:
     found: Indices = field(default_factory=lambda: np.empty(0, dtype=int))  # rows that are surely inside
     # For an oblique boundary: points that were placed on either side as it was traced; rows labelled since.
     traced: tuple[Array, Mask] | None = None
+    sign: int = 0  # of the jump on crossing it
+    pilots: int = 0  # the times that it was given more ordinary points
     labelled: tuple[Indices, Mask] = (np.empty(0, dtype=int), np.empty(0, dtype=bool))
 
     def chances(self, points: Array) -> Array:
@@ -61,7 +63,7 @@ def fit_piecewise(
         enough = rows if len(rows) > 2 else np.union1d(rows, regime.found)
         piece = _corrected(usual, regime.gate, training.on(enough))
         finite = np.isfinite(training.response[rows]).all()
-        if piece.noise > _GOOD_NOISE and len(rows) >= _OWN_POINTS and finite:
+        if piece.noise > _GOOD_NOISE and len(rows) >= OWN_POINTS and finite:
             regime = replace(regime, selection=regime.selection.refitted(training.on(rows, alone=True), rng))
             piece = _better(piece, regime.selection.best)
         pieces.append((regime.gate, piece))

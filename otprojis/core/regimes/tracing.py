@@ -59,6 +59,11 @@ class Oblique:
     inputs: Indices
     points: Array  # on both sides
     inside: Mask
+    sign: int  # of the jump on entering; the two edges of a band have one normal, and differ in this
+    across: Array | None = None  # for a band, the move from this edge to the other
+
+    def moved(self, shift: Array) -> "Oblique":
+        return replace(self, point=self.point + shift, points=self.points + shift)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,13 +74,14 @@ class Failure:
 
 
 Cause = Boxed | Oblique | Failure
+Edge = tuple[Array, int]  # the normal and the sign of an oblique boundary
 
 
 class Tracer:
     def __init__(
-        self, read: Reading, discrete: tuple[Discrete, ...], reference: Array, known: list[Array], rng: Rng
+        self, read: Reading, discrete: tuple[Discrete, ...], reference: Array, known: list[Edge], rng: Rng
     ) -> None:
-        """`reference` is a likely point that is predicted well; `known` are normals of oblique boundaries."""
+        """`reference` is a likely point that is predicted well; `known` are the oblique boundaries."""
         self._read, self._discrete, self._reference, self._rng = read, discrete, reference, rng
         self._known = known
         self._dimension = len(reference)
@@ -188,8 +194,8 @@ class Tracer:
         values = (yield from self._evaluate(pair))[0]
         if (size := abs(values[1] - values[0])) < TOLERANCE / 2:
             return None
-        for normal in self._known:
-            if pair[0] @ normal > 0 and (yield from self._has_normal(pair.mean(axis=0), normal, size)):
+        for normal, sign in self._known:
+            if pair[0] @ normal > 0 and (yield from self._has_normal(pair.mean(axis=0), sign * normal, size)):
                 return None
         column, centre = yield from self._crossing(pair, values)
         width = _GAP + np.ptp(pair[:, column]) / 2
@@ -223,11 +229,11 @@ class Tracer:
         return Boxed(point, box)
 
     def _has_normal(self, centre: Array, normal: Array, size: float) -> Calls[bool]:
-        """Whether steps along the normal decide the side, whatever steps across it are added."""
+        """Whether steps along the normal lead to the higher side, whatever steps across it are added."""
         steps, sides = self._rng.standard_normal((_TRIALS, self._dimension)), np.resize([1, -1], _TRIALS)
         steps = steps * ~self._stepped + np.outer(1.2 * sides - steps @ normal, normal)
         values = (yield from self._evaluate(centre + min(size / 8, _NUDGE) * steps))[1]
-        return np.ptp(values) > size / 2 and abs(np.sign(values - _middle(values)) @ sides) == _TRIALS
+        return np.ptp(values) > size / 2 and np.sign(values - _middle(values)) @ sides == _TRIALS
 
     def _crossing(self, pair: Array, values: Array) -> Calls[tuple[int, Array]]:
         """Changing the inputs one by one from a point to the other: the one that crosses, and where."""
@@ -279,10 +285,14 @@ class Tracer:
             if (pair := (yield from self._jump(ends, (yield from self._evaluate(ends))))) is None:
                 break
             centre, shift = pair.mean(axis=0), pair.mean(axis=0) - centre
-            found = replace(found, point=found.point + shift, points=found.points + shift)
+            found = found.moved(shift)
             if abs(shift @ normal) < _CURVED:
                 break
-        return found
+        if found is None:
+            return None
+        ends = centre + np.outer([_NUDGE / 3, max(_REACH - centre @ normal, 1)], normal)
+        pair = yield from self._jump(ends, (yield from self._evaluate(ends)))
+        return found if pair is None else replace(found, across=pair.mean(axis=0) - centre)
 
     def _tangent(self, centre: Array, inputs: Indices, size: float) -> Calls[tuple[Oblique, Array] | None]:
         """Points so near the boundary that their outputs tell their side, each round nearer to its plane."""
@@ -299,9 +309,10 @@ class Tracer:
         points, inside = centre + radius * offsets, values > _middle(values)
         if np.ptp(values) < size / 2:
             return None
-        inside ^= HalfSpace.fit(offsets, inside, inputs).normal(self._dimension) @ centre < 0
-        normal = HalfSpace.fit(offsets, inside, inputs).normal(self._dimension)
-        return Oblique(points[inside][np.argmax(offsets[inside] @ normal)], inputs, points, inside), normal
+        sign = -1 if HalfSpace.fit(offsets, inside, inputs).normal(self._dimension) @ centre < 0 else 1
+        normal = HalfSpace.fit(offsets, inside := inside ^ (sign < 0), inputs).normal(self._dimension)
+        deepest = points[inside][np.argmax(offsets[inside] @ normal)]
+        return Oblique(deepest, inputs, points, inside, sign), normal
 
     def _along_gradient(self, point: Array, columns: Indices) -> Calls[Cause | None]:
         """The first failure on the ray of the output's gradient, over these inputs and the usual way."""

@@ -90,6 +90,12 @@ def test_a_curved_jump_is_traced_where_it_is_likeliest():
     )
 
 
+def test_an_oblique_band_is_traced_to_both_its_edges():
+    normal = np.array([0.8, -0.6, 0, 0])
+    cause = traced(lambda u: 2.0 * (np.abs(u @ normal - 2) < 0.3), np.array([4.0, 2, 1, 1]))
+    assert cause.sign == 1 and cause.across @ normal == pytest.approx(0.6, abs=0.05)
+
+
 def test_a_corner_is_traced_to_both_its_sides():
     """The reference lies within one of them."""
     reference, outlier = np.array([0, 2.5, 0, 0]), np.full(4, 3.0)
