@@ -10,7 +10,10 @@ from ..arrays import Array, Rng, squared_norms
 from ..batch import Batch, Calls
 from ..regimes.piecewise import Piecewise
 from ..regimes.residuals import compressed
-from ..regimes.tracing import Boxed, Cause, Failure, Tracer
+from ..regimes.tracing.causes import Boxed, Cause, Failure
+from ..regimes.tracing.outlier import trace
+from ..regimes.tracing.rises import finds_nothing
+from ..regimes.tracing.tracer import Tracer
 from .fitting import refit
 from .outliers import GLARING, SMOOTH_OUTLIERS, Outlier, has_glaring_outlier, outliers, owners_of, references
 from .regimes import edges, with_explained, with_regime
@@ -34,7 +37,7 @@ def explain(state: State, rng: Rng) -> Calls[State]:
     for outlier in found[: SMOOTH_OUTLIERS if is_final else 1]:
         owner = int(owners_of(blind)[outlier.row])
         tracer = _tracer(blind, outlier, owner, rng)
-        cause = yield from tracer.trace(state.history.points[outlier.row], smooth=owner == 0)
+        cause = yield from trace(tracer, state.history.points[outlier.row], smooth=owner == 0)
         if isinstance(cause, Boxed) and cause.is_smooth and not (sharp and state.search.smooth_regimes):
             cause = None
         state = with_explained(state, [outlier.row], tracer.batches)
@@ -55,7 +58,7 @@ def dismissals(state: State, rng: Rng) -> list[Calls[bool]]:
     found = outliers(state)
     blind = _without(state, [outlier.row for outlier in found], rng)
     return [
-        _tracer(blind, outlier, 0, rng).finds_nothing(state.history.points[outlier.row], outlier.is_rise)
+        finds_nothing(_tracer(blind, outlier, 0, rng), state.history.points[outlier.row], outlier.is_rise)
         for outlier in found[:SMOOTH_OUTLIERS]
     ]
 

@@ -23,22 +23,14 @@ def next_step(state: State) -> Decision:
         decision = _exploring(state) if below else None
         if decision or not (below and exploration.is_unresolved(state)):
             return decision
-    if rounds.can_start_with_design(state):
-        return rounds.sample_inputs_and_design, "nothing is known yet"
-    if sampling.design_size(state):
-        return sampling.sample_design, "the surrogate needs points far from the median"
-    if sampling.missing_draws(state):
-        return sampling.sample_inputs, "too little is known of the ordinary inputs"
+    if decision := _at_the_start(state):
+        return decision
     if estimating.is_common(state):
         return estimating.begin_monte_carlo, "the event is common"
     if deciding.wants_pilot(state):
         return estimating.begin_pilot, "the surrogate is far above the target probability"
-    if regimes.should_merge(state):
-        return regimes.merge_smooth, "one surrogate may do better than several"
-    if regimes.unlearned(state):
-        return regimes.sample_regime, "too little is known of the model in a regime"
-    if explanation.must_explain(state):
-        return _dismissing(state) or (explanation.explain, "an output is very far from its prediction")
+    if decision := _mending_the_surrogate(state):
+        return decision
     if state.plan is None:
         return _on_the_way_up(state)
     if rounds.can_survey(state):
@@ -51,6 +43,26 @@ def next_step(state: State) -> Decision:
         return refinement.audit, "so costly a law may be missing modes"
     decision = _dismissing(state) or _exploring(state)
     return decision or (estimating.begin_planned, "more learning would cost more than it saves")
+
+
+def _at_the_start(state: State) -> Decision:
+    if rounds.can_start_with_design(state):
+        return rounds.sample_inputs_and_design, "nothing is known yet"
+    if sampling.design_size(state):
+        return sampling.sample_design, "the surrogate needs points far from the median"
+    if sampling.missing_draws(state):
+        return sampling.sample_inputs, "too little is known of the ordinary inputs"
+    return None
+
+
+def _mending_the_surrogate(state: State) -> Decision:
+    if regimes.should_merge(state):
+        return regimes.merge_smooth, "one surrogate may do better than several"
+    if regimes.unlearned(state):
+        return regimes.sample_regime, "too little is known of the model in a regime"
+    if explanation.must_explain(state):
+        return _dismissing(state) or (explanation.explain, "an output is very far from its prediction")
+    return None
 
 
 def _dismissing(state: State) -> Decision:

@@ -13,7 +13,7 @@ from ..regimes.fitting import OWN_POINTS, Regime
 from ..regimes.gates import HalfSpace
 from ..regimes.piecewise import Piecewise, usual_of
 from ..regimes.residuals import TOLERANCE
-from ..regimes.tracing import Boxed, Edge, Oblique
+from ..regimes.tracing.causes import Boxed, Edge, Oblique
 from ..surrogates.selection import Selection
 from .state import State
 

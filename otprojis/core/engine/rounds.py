@@ -6,7 +6,7 @@ from ..arrays import Rng
 from ..batch import Calls, Draw, side_by_side
 from ..estimation.cost import NOMINAL_ERROR
 from ..laws.gaussian import ProjectedGaussian
-from ..regimes.tracing import SEGMENT
+from ..regimes.tracing.rises import SEGMENT
 from . import estimating, explanation, exploration, refinement, sampling, screening
 from .outliers import SMOOTH_OUTLIERS, outliers
 from .regimes import with_explained

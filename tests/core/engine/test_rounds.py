@@ -8,7 +8,8 @@ from scipy import stats
 
 import otprojis
 from otprojis.core.batch import Batch, Draw, drive, relay
-from otprojis.core.regimes.tracing import Tracer
+from otprojis.core.regimes.tracing.rises import finds_nothing
+from otprojis.core.regimes.tracing.tracer import Tracer
 
 
 def curved(u):
@@ -71,5 +72,5 @@ def test_a_relay_rewrites_each_draw_of_a_round(wrap, rounds):
 )
 def test_one_round_dismisses_only_a_smooth_error_of_several_inputs(residual, is_false_alarm):
     tracer = Tracer(lambda batch: np.tile(batch.margins, (3, 1)), (), np.zeros(3), [], None)
-    test = tracer.finds_nothing(np.ones(3), is_rise=True)
+    test = finds_nothing(tracer, np.ones(3), is_rise=True)
     assert drive(test, lambda draw: Batch.of(draw, residual(draw.points))) == is_false_alarm

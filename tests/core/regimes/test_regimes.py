@@ -11,7 +11,9 @@ from otprojis.core.box import Box
 from otprojis.core.logic import Logic
 from otprojis.core.regimes.gates import HalfSpace
 from otprojis.core.regimes.group_testing import active, minimal
-from otprojis.core.regimes.tracing import Boxed, Oblique, Tracer
+from otprojis.core.regimes.tracing.causes import Boxed, Oblique
+from otprojis.core.regimes.tracing.outlier import trace
+from otprojis.core.regimes.tracing.tracer import Tracer
 
 quick = settings(max_examples=30, derandomize=True, deadline=None)
 
@@ -61,7 +63,7 @@ def traced(residual, outlier, reference=0.0, seed=0):
             tuple(map(evaluate, draw)) if isinstance(draw, tuple) else Batch.of(draw, residual(draw.points))
         )
 
-    return drive(tracer.trace(outlier, True), evaluate)
+    return drive(trace(tracer, outlier, True), evaluate)
 
 
 def test_a_band_is_traced_to_both_its_ends():
