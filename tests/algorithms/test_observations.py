@@ -321,6 +321,31 @@ def test_impossible_data_are_named(kind):
     with pytest.warns(otprojis.DiagnosticWarning, match="cannot produce observation 1 "):
         result = run(study.algorithm(study.reading(0, 0.5, 1.0), impossible))
     assert not result.isTrusted() and result.getCallsNumber() < 1000
+    assert "budget" not in " ".join(result.getWarnings())
+
+
+@pytest.mark.parametrize("survived", [4.0, 3.5])
+def test_data_that_exclude_failure_are_named_and_end_the_run(survived):
+    study = sum_study(4.0)
+    with pytest.warns(
+        otprojis.DiagnosticWarning, match="No failure was found that agrees with observation 0 "
+    ):
+        result = run(study.algorithm(ot.ThresholdEvent(study.outputs.getMarginal(0), ot.Less(), survived)))
+    assert result.getProbabilityEstimate() == 0 and result.getCallsNumber() < 2000
+
+
+def test_survival_to_just_short_of_the_limit_leaves_a_thin_failure_domain():
+    study = sum_study(3.0)
+    result = run(study.algorithm(ot.ThresholdEvent(study.outputs.getMarginal(0), ot.Less(), 3.01)))
+    evidence = 1 - SF(3.01 / 2**0.5)
+    assert_agrees(result, 1 - (1 - SF(3 / 2**0.5)) / evidence, evidence)
+
+
+def test_a_reading_that_is_as_good_as_exact_is_named():
+    study = sum_study()
+    with pytest.warns(otprojis.DiagnosticWarning, match="error of observation 0 .* too near to an exact"):
+        result = run(study.algorithm(study.reading(1, 1.0, 1e-12)))
+    assert "cannot produce" not in " ".join(result.getWarnings())
 
 
 @pytest.mark.parametrize("formula", ["x", "sqrt(x)"])

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array, Rng
-from ...batch import join
+from ...batch import Batch, Draw, join
+from ...engine.state import State
 from ...estimation.estimator import Estimator
 from ...estimation.verdict import diagnose
 from ...history import History
@@ -14,12 +15,15 @@ from ...weighted import select, shares
 from ...weights import normalised, resample
 from .checks import PosteriorPool
 from .joint import Likelihood
+from .likelihood import Measured
 
 _FARTHEST = 12.0  # standard deviations, to which data may move the inputs: no input law is known further
 _MISFIT = 6.5  # standard deviations of a measurement's error, that the posterior may leave
 _TRIAL_POINTS, _WIDE = 500, 2.5  # of the posterior, and of a normal law so wide, that judge the data
 _POINTS, _COORDINATES = 4000, 1_000_000  # of the posterior, that a result keeps
 _LOG_SLACK = 2.0  # below the likelihoods of the failure points, for a real point to stand for them
+_VAIN_CHECKS = 200  # with no failure that the data allow, after which the run ends
+_FINEST = 1e-6  # of an output's spread: the least error of a measurement that the candidates resolve
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,27 @@ def conflicts(pool: PosteriorPool, always: bool = False) -> tuple[str, ...]:
     )
 
 
+def are_all_excluded(state: State, likelihood: Likelihood) -> bool:
+    """Whether many checks were made, and the data exclude every failure so far.
+
+    Where an observed event ends at the limit state, the errors of the two surrogates always predict some.
+    """
+    estimator, history = state.estimation and state.estimation.estimator, state.history
+    if not estimator or estimator.count < _VAIN_CHECKS or estimator.effective_size >= 1:
+        return False
+    observed = history.observed if history.observed.shape[1] else None
+    lacking = np.isnan(history.observed).reshape(len(history), -1).sum(axis=1) > 0
+    earlier = Batch(Draw("search", history.points), history.margins, history.outputs, lacking, None, observed)
+    failures = (each.select(np.flatnonzero(each.margins >= 0)) for each in (earlier, *estimator.batches))
+    return not any((likelihood.real(each).sum(axis=0) > -np.inf).any() for each in failures)
+
+
+def no_failure(likelihood: Likelihood) -> str:
+    names = [factor.name for factor in likelihood.factors]
+    listed = ", ".join(names[:3]) + ", ..." * (len(names) > 3)
+    return f"No failure was found that agrees with {listed}. The data may make the event impossible."
+
+
 def given_data(outcome: Outcome, posterior: Posterior | None, likelihood: Likelihood, rng: Rng) -> Outcome:
     """With the error of the evidence, and without the real failure points that the data exclude."""
     names = tuple(factor.name for factor in likelihood.factors)
@@ -77,6 +102,8 @@ def given_data(outcome: Outcome, posterior: Posterior | None, likelihood: Likeli
             "too unlikely to be known. Check the values, their units and their errors."
         )
         outcome, warnings = replace(outcome, estimate=0.0), (conflict, *warnings)
+    if warnings and (exact := _as_good_as_exact(likelihood)):
+        warnings = exact + (() if posterior.conflicts else warnings)
     pool = posterior.pool
     size = min(_POINTS, _COORDINATES // pool.candidates.values.shape[1] + 100)
     if not posterior.conflicts:
@@ -91,6 +118,15 @@ def given_data(outcome: Outcome, posterior: Posterior | None, likelihood: Likeli
         convergence=np.column_stack([calls, estimates, variances + square * estimates**2]),
         tail_errors=np.column_stack([levels, np.sqrt(errors**2 + square)]),
         updated=Updated(names, posterior.log_evidence, posterior.error, points, pool.proposal.law.directions),
+    )
+
+
+def _as_good_as_exact(likelihood: Likelihood) -> tuple[str, ...]:
+    return tuple(
+        f"The error of {each.name} is under {_FINEST:g} of the spread of what it measures, which is too near "
+        "to an exact value to be resolved. Give it the instrument's precision."
+        for each in likelihood.factors
+        if isinstance(each, Measured) and (np.diag(each.whitening) * each.spreads > 1 / _FINEST).any()
     )
 
 

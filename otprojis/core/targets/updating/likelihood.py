@@ -95,7 +95,7 @@ def checked(factor: Factor, values: Array) -> Array:
     if (invalid := ~(logs < np.inf)).any():
         shown = np.array2string(values[invalid.argmax()], precision=6, threshold=8)
         raise ValueError(
-            f"The likelihood of {factor.name} is negative, infinite or NaN at the value {shown}. It must be "
-            "a finite number of at least 0 for every value that can occur."
+            f"The likelihood of {factor.name} is negative, infinite or NaN at the value {shown}, or raises "
+            "an error there. It must be a finite number of at least 0 for every value that can occur."
         )
     return logs

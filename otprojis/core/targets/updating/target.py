@@ -4,6 +4,7 @@ The run learns the observed outputs under the posterior, then the limit state, w
 It then estimates the evidence ``E[L]``, and last the numerator, each from checks of its own.
 """
 
+import sys
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -24,7 +25,7 @@ from ...surrogates.training import TrainingSet
 from ...weights import reliability_index
 from ..probability import Probability, needs_update
 from .checks import PosteriorPool
-from .conclusion import Posterior, given_data
+from .conclusion import Posterior, are_all_excluded, given_data, no_failure
 from .evidence import EVIDENCE_ERROR, begin_evidence
 from .joint import Likelihood
 from .planes import around_design_points
@@ -62,7 +63,7 @@ class Conditional(Probability):
         return self._updated(state, rng) if needs_update(state) else state
 
     def next_step(self, state: State) -> Decision:
-        if self.data.conflicts:
+        if self.data.conflicts or are_all_excluded(state, self.likelihood):
             return None
         if self.has_reached and state.plan is None:
             return None if state.search.reach else (exploration.probe, "the data exclude the known failures")
@@ -98,12 +99,16 @@ class Conditional(Probability):
     def answer(self, state: State, stop: str | None, rng: Rng) -> Outcome:
         groups = [group.view(state) for group in self.likelihood.groups if state.estimation]
         state = unweighted(state)
+        if self.posterior and self.data.conflicts:  # no plan and no budget would help
+            state = replace(state, plan=None, problem=replace(state.problem, budget=sys.maxsize))
         outcome, doubts = super().answer(state, stop, rng), set()
         if state.estimation:
             doubts = {each for group in groups for each in explanation.warnings(group)}
             if self.data.error > _MOST_SPENT * self.ratio_error(state) > 0:
                 doubts.add(_ROUGH_EVIDENCE)
         outcome = replace(outcome, warnings=tuple(dict.fromkeys([*outcome.warnings, *sorted(doubts)])))
+        if are_all_excluded(state, self.likelihood):
+            outcome = replace(outcome, estimate=0.0, variance=0.0, warnings=(no_failure(self.likelihood),))
         outcome = replace(outcome, target_probability=self.target_probability)
         return given_data(outcome, self.posterior, self.likelihood, rng)
 
@@ -127,7 +132,7 @@ class Conditional(Probability):
         if self.posterior and self.data.conflicts:
             return "Nothing can be estimated from these data."
         if self.has_reached:
-            return "Given the data, the surrogate finds no failure. They may make the event impossible."
+            return no_failure(self.likelihood)
         return super().not_reached(state)
 
     def refitted(self, state: State, rng: Rng) -> Likelihood:
