@@ -105,6 +105,18 @@ def test_unlikely_data():
     assert_agrees(run(study.algorithm(study.reading(1, 5.5, 0.1))), *sum_reference(5.5, 0.1, 9.0))
 
 
+def test_an_observed_event_may_itself_be_rare():
+    study = sum_study(7.5)
+    assert_agrees(run(study.algorithm(study.above(1, 4.265))), *by_quadrature(GRID > 4.265, SF(7.5 - GRID)))
+
+
+def test_a_measured_weibull_resistance_fails_far_below_its_reading():
+    study = Study(lambda x: np.column_stack([-x, x]), ot.WeibullMin(10, 3), -2.0)
+    resistances = stats.weibull_min(3, scale=10).isf(SF(GRID))
+    reference = by_quadrature(PDF(6, resistances), resistances < 2)
+    assert_agrees(run(study.algorithm(study.reading(1, 6.0, 1.0))), *reference)
+
+
 def test_the_less_likely_of_two_explanations_holds_the_failures():
     study = Study(lambda x: np.column_stack([x[:, 1] + 0.8 * x[:, 0], (x[:, 0] - 0.8) ** 2]), 2, 5.5)
     reference = by_quadrature(PDF(9, (GRID - 0.8) ** 2, 0.3), SF(5.5 - 0.8 * GRID))
