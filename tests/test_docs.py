@@ -45,7 +45,7 @@ def scratch_directory(tmp_path, monkeypatch):
 
 
 # What the text says of the last `result` of a page.
-STATED_ANSWERS = {"README.md": 5.92e-6, "getting-started.md": 3.78e-7, "events.md": 1.585e-2}
+STATED_ANSWERS = {"README.md": 1.354e-5, "getting-started.md": 3.78e-7, "events.md": 1.585e-2}
 
 
 @pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)

@@ -13,7 +13,7 @@ from scipy import special, stats
 
 from otprojis.model.inputs.transform import InputTransform
 
-PAGE = (ROOT / "docs" / "input-laws.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "input-distributions.md").read_text(encoding="utf-8")
 STATED = {
     name: depth
     for depth, names in re.findall(r"^\| ([\d.]+|slow|refused) \| (.*) \|$", PAGE, re.MULTILINE)
