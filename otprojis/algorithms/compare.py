@@ -70,6 +70,11 @@ def compare(
 
     A method that fails or runs out becomes a row with the reason.
 
+    OpenTURNS' methods get the event in the standard space, with up to 2,000 inputs. FORM is Abdo-Rackwitz,
+    and SORM is Breitung's. The samplers take 10,000 points a step (NAIS 1,000), or a tenth of the cap on
+    calls if that is less. Two methods disagree beyond three standard errors; FORM and SORM count as having
+    none.
+
     Parameters
     ----------
     event : openturns.RandomVector

@@ -13,6 +13,9 @@ from .settings import Levelled
 class ProjectedCrossEntropy(Levelled, EventAlgorithm):
     """The probability of a rare event, by a surrogate that a few model calls check and correct.
 
+    Components in different units are put on a common scale by the first batch. It guides the search, and
+    never changes which points fail.
+
     Parameters
     ----------
     event : openturns.RandomVector

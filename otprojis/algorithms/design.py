@@ -23,6 +23,10 @@ class ProjectedDesign(FamilyAlgorithm):
     new points, and the search goes on until a check agrees. The target coefficient of variation, 0.05 by
     default, is that of the check, and so sets how closely the design meets its targets.
 
+    A check agrees if no estimate exceeds its target by over 1.7 standard errors, and none that limits the
+    design falls that far short. There are at most 8 checks. An event that cannot occur has an untrusted
+    estimate of 0, which leaves the design trusted if the check shows it to be far below its target.
+
     Parameters
     ----------
     eventOf : callable

@@ -36,6 +36,9 @@ class SampleAccessors(Observing):
 
         They are the components of the vector that the event is stated on. For a union or an intersection,
         they are those of its members, each once; for a process, its values vertex after vertex.
+
+        A checkpoint holds those that the event does not test only if its run kept its sample; else they are
+        NaN.
         """
         return ot.Sample(self._kept()[1])
 

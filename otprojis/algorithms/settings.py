@@ -228,19 +228,47 @@ class Configurable:
         self._settings.show_progress = bool(flag)
 
     def setExecutor(self, executor: Any) -> None:
-        """Call the model through a `concurrent.futures.Executor` or a Dask client; None for neither."""
+        """Call the model through a `concurrent.futures.Executor` or a Dask client; None for neither.
+
+        Batches are cut into chunks of about 0.1 s. Each worker is sent the model once. Outputs are rounded to
+        30 bits, so that the result does not depend on the workers.
+
+        The points of a worker that dies are tried again. One that is lost twice, alone on its worker the last
+        time, is a failed run. Dask replaces the worker, a broken ``ProcessPoolExecutor`` gives way to as many
+        new processes, and any other broken executor raises. With no Dask worker, the run waits and the logger
+        warns. An adaptive cluster shows the waiting chunks as ``no-worker`` tasks, and retires idle workers
+        unless its ``wait_count`` is large.
+
+        After a time limit or a stop callback, running chunks get twice the longest time seen to finish, and
+        are recorded. Ctrl-C does not wait.
+        """
         if executor is not None:
             check_executor(executor)
         self._settings.executor = executor
 
     def setCheckpoint(self, path: str | os.PathLike[str] | None) -> None:
-        """Record every evaluation in this file. A run that finds the file goes on from it."""
+        """Record every evaluation in this file. A run that finds the file goes on from it.
+
+        Recorded batches are used even past the cap on calls, and failed runs are tried again under the policy
+        "raise". Under other settings, a batch whose plan may have missed part of the event is neither used
+        nor counted, and subset simulation may repeat some calls.
+
+        Up to 3 recorded points are run again, uncounted, and must agree to a relative 1e-6. A noisy model is
+        compared by rank tests, on 12 to 96 points that are run twice each.
+
+        A full disk raises ``OSError``, and what was written stays safe. To back the file up during a run,
+        copy it from the progress or stop callback.
+        """
         if path is not None and not isinstance(path, str | os.PathLike):
             raise TypeError(f"The checkpoint must be a path, not {type(path).__name__}.")
         self._settings.checkpoint = None if path is None else Path(path).absolute()
 
     def setFailedRunPolicy(self, policy: str) -> None:
-        """Say what a NaN or an exception from the model means: "raise" (the default), "failure" or "safe"."""
+        """Say what a NaN or an exception from the model means: "raise" (the default), "failure" or "safe".
+
+        After the first failed run, 6 to 64 calls go to draws of the input distribution, to tell how often the
+        model fails. The upper end of ``getFailedRunBounds`` under "safe" rests on such draws.
+        """
         if policy not in FAILED_RUN_POLICIES:
             raise ValueError(f"The failed run policy must be one of {FAILED_RUN_POLICIES}, not {policy!r}.")
         self._settings.failed_run_policy = policy

@@ -23,6 +23,9 @@ class LawDistribution(ot.PythonDistribution):
 
     Wrap it as ``ot.Distribution(law)`` to hand it to OpenTURNS. ``ot.RandomGenerator.SetSeed`` makes its
     samples repeatable.
+
+    Ask the distribution itself for ``getCovariance()``: the wrapper integrates the density, which can take
+    minutes.
     """
 
     def __init__(self, law: Law) -> None:

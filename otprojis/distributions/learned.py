@@ -9,6 +9,9 @@ from .factory import Factory
 class LearnedSubspaceFactory(Factory):
     """The default: a distribution fitted to the failure domain of a surrogate of the model.
 
+    A gradient that raises, or is zero or NaN, is dropped. Finite differences have a step of 0.001 in the
+    standard space. A gradient that OpenTURNS cannot send to a worker is computed in the calling process.
+
     Parameters
     ----------
     useGradient : bool, optional

@@ -104,6 +104,9 @@ class ProbabilityResult(RunResult, DesignPointAccessors, SobolAccessors, ot.Prob
         An input counts as much as a failure moves its mean or changes its spread, in the standard space.
         On a linear problem these are FORM's factors; unlike those, they also see opposite modes and
         inputs that act through their square.
+
+        With ``m`` and ``S`` the mean and the covariance of the failure points, they are the diagonal of ``m
+        m^T + S - I - log S``, scaled. Outside the learned directions, only what exceeds the noise is kept.
         """
         return named_point(self._record.importance_factors(), self._record.inputs.names)
 
@@ -128,7 +131,11 @@ class ProbabilityResult(RunResult, DesignPointAccessors, SobolAccessors, ot.Prob
         return named_point(self._by_part(cumulative=False)[0], self._parts.names)
 
     def getPartProbabilitiesStandardDeviation(self) -> ot.PointWithDescription:
-        """The standard error of each entry of `getPartProbabilities`."""
+        """The standard error of each entry of `getPartProbabilities`.
+
+        That of a rare component is at least about 1% of the event's probability: a run does not seek rarer
+        modes.
+        """
         return named_point(self._by_part(cumulative=False)[1] ** 0.5, self._parts.names)
 
     def getCumulativeProbabilities(self) -> ot.PointWithDescription:
@@ -189,6 +196,10 @@ class ProbabilityResult(RunResult, DesignPointAccessors, SobolAccessors, ot.Prob
         Names and order are those of the distribution's ``getParameterDescription()``; with more than 200
         inputs the correlations of a normal distribution or copula are left out. A parameter that moves the
         support, such as a uniform distribution's bound, gets NaN, and a warning names it.
+
+        So do integer parameters, those tied to a dependent discrete input, and those of a marginal with over
+        100. One at the end of its range gets its one-sided derivative. A sum, a product or a compound
+        distribution is computed again for each parameter, which can take a minute.
         """
         found = self._sensitivity()
         if explanation := found.explain_missing():
@@ -206,6 +217,10 @@ class ProbabilityResult(RunResult, DesignPointAccessors, SobolAccessors, ot.Prob
         It is untrusted if the new distribution has a wider support, leaves too few effective points, or moves
         weight to a region that the run hardly sampled. It has no tail curve, convergence graph or auxiliary
         distribution.
+
+        A saved file holds parametric families and copulas, and their truncations and mixtures. For any other
+        distribution, and for files of release 1.0, give `originalDistribution`. The new result cannot be
+        reweighted again, and has no bounds for failed runs.
 
         Parameters
         ----------

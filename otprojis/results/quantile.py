@@ -78,7 +78,11 @@ class QuantileResult(RunResult, ot.SimulationResult):
         return self._output(self._quantile.superquantile)
 
     def getSuperquantileStandardDeviation(self) -> float:
-        """The standard error of the superquantile; infinite if the tail is too heavy to give one."""
+        """The standard error of the superquantile; infinite if the tail is too heavy to give one.
+
+        That is from a fitted Pareto shape of 0.6. The error allows for an unseen failure mode with 1% of the
+        probability, ten mean excesses beyond the quantile.
+        """
         return float(self._quantile.superquantile_deviation)
 
     def getProbabilityResult(self) -> ProbabilityResult:

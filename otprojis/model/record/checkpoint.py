@@ -1,4 +1,4 @@
-"""The checkpoint file: an SQLite database of named arrays. docs/expensive-models.md gives its format."""
+"""The checkpoint file: an SQLite database of named arrays. docs/reference/formats.rst gives its format."""
 
 import io
 import sqlite3
