@@ -22,11 +22,10 @@ from .cases import CURVES, LIMIT_STATES
 
 MAX_CALLS = 30_000
 _BETWEEN = 20  # random intensities at which a curve is read
-_HEADER = ["Problem", "Trusted", "Calls", "One run each", "Covered", "Between levels", "Risk", "Worst"]
+_HEADER = ["Problem", "Calls", "One run each"]
 _METHOD = """Each problem has {seeds} seeds at a target of {target:.0%}; calls are medians, and "one run each"
-is for the first seed. The next columns count the 95% intervals of trusted studies that hold the exact answer:
-of the events or levels, of a curve at {between} random intensities, and of its risk; "worst" is the largest
-miss, in standard errors."""
+is for the first seed. In all, {0} studies were trusted. Their 95% intervals held the exact answer for {1}
+events or levels, {2} random intensities and {3} risks. The largest miss was {4} standard errors."""
 
 
 @dataclass(frozen=True)
@@ -81,15 +80,13 @@ def separate_calls(name: str, target: float, seed: int) -> int:
     return sum(_run(otprojis.ProjectedCrossEntropy(event), target, seed).getCallsNumber() for event in events)
 
 
-def _row(name: str, entries: list[Entry], separate: int) -> list[object]:
+def _calibration(entries: list[Entry]) -> list[str]:
+    """The studies trusted, their intervals of each kind that cover, and their largest miss."""
     trusted = [entry for entry in entries if entry.trusted]
     misses = [np.abs(np.concatenate([[], *(entry.misses[kind] for entry in trusted)])) for kind in range(3)]
     return [
-        name,
         f"{len(trusted)} of {len(entries)}",
-        f"{np.median([entry.calls for entry in entries]):,.0f}",
-        f"{separate:,}",
-        *(f"{(each <= 1.96).sum()} of {len(each)}" if len(each) else "-" for each in misses),
+        *(f"{(each <= 1.96).sum()} of {len(each)}" for each in misses),
         f"{np.concatenate(misses).max(initial=0):.1f}",
     ]
 
@@ -100,13 +97,15 @@ def main() -> None:
     parser.add_argument("--target", type=float, default=0.05, help="the coefficient of variation")
     parser.add_argument("--cases", nargs="+", default=[""], metavar="WORD", help="those whose name has one")
     parser.add_argument("--write", action="store_true", help="rewrite its block of the calibration page")
-    options, rows = parser.parse_args(), []
+    options, rows, pooled = parser.parse_args(), [], []
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     for name in (name for name in [*LIMIT_STATES, *CURVES] if any(word in name for word in options.cases)):
         entries = list(in_workers(partial(measure, name, options.target), seeds, options.jobs))
-        rows.append(_row(name, entries, separate_calls(name, options.target, options.first_seed)))
-        print(*rows[-1], sep="; ", flush=True)
-    method = paragraph(_METHOD.format(seeds=options.seeds, target=options.target, between=_BETWEEN))
+        separate = separate_calls(name, options.target, options.first_seed)
+        rows.append([name, f"{np.median([entry.calls for entry in entries]):,.0f}", f"{separate:,}"])
+        pooled += entries
+        print(*rows[-1], *_calibration(entries), sep="; ", flush=True)
+    method = paragraph(_METHOD.format(*_calibration(pooled), seeds=options.seeds, target=options.target))
     blocks = ["## Several limit states, and fragility curves", method, table(_HEADER, rows)]
     print("", *blocks, f"{machine()}; {versions()}", sep="\n\n")
     if options.write:

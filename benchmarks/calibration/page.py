@@ -129,8 +129,7 @@ def page(entries: Sequence[Entry], command: str) -> list[str]:
         bullets(
             [
                 """Each seed draws a problem from `benchmarks/calibration/families`, solved by a closed form
-                or by quadrature. The figures hold for these families. Without `--write`, the command prints
-                those of each.""",
+                or by quadrature. Without `--write`, the command prints each family's figures.""",
                 """**Engineering** problems are design formulas of 2 to 20 inputs. **Deceptive** ones are made
                 to mislead a smooth surrogate. **Parts** are systems of 6 to 200 inputs that return every
                 component. Their probabilities go from 1e-2 to 1e-8. **Geometric** problems have 1 to 300

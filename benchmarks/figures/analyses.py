@@ -17,9 +17,8 @@ _MAX_CALLS = 5000
 _LEAST_INDEX = 0.01  # smaller ones are always within their error
 
 METHOD = """
-    Each problem is run on {seeds} seeds at the default settings. The event's design point is compared with a
-    converged FORM on the model, in standard units, and the indices above 0.01 of the first five inputs with
-    pick-freeze estimates on the model; the last seven events have a second mechanism, a jump or a ring.
+    Each problem is run on {seeds} seeds. Design points are compared with a converged FORM on the model, in
+    standard units, and the indices above 0.01 of the first five inputs with pick-freeze estimates.
 """
 
 
@@ -60,14 +59,16 @@ def _scores(result: otprojis.ProbabilityResult, kind: str, truth: Array) -> Arra
 
 def blocks(seeds: range, jobs: int) -> list[str]:
     rows = []
-    for name in CASES:
-        runs = list(in_workers(measure, [(name, seed) for seed in seeds], jobs))
+    for is_smooth, kind in ((True, "smooth"), (False, "with a second mechanism, a jump or a ring")):
+        names = [name for name in CASES if (name in SMOOTH) == is_smooth]
+        runs = list(in_workers(measure, [(name, seed) for name in names for seed in seeds], jobs))
         given = [run for run in runs if not np.isnan(run.distance)]
-        farthest = f"{max(run.distance for run in given):.3f}" if given and name in SMOOTH else "-"
-        coverages = [_coverage([run.scores[kind] for run in runs]) for kind in (0, 1)]
-        rows.append([name, len(given), sum(run.warned for run in given), farthest, *coverages])
+        farthest = f"{max(run.distance for run in given):.3f}" if given and is_smooth else "-"
+        coverages = [_coverage([run.scores[order] for run in runs]) for order in (0, 1)]
+        counts = f"{len(given)} of {len(runs)}", sum(run.warned for run in given)
+        rows.append([f"{len(names)} {kind}", *counts, farthest, *coverages])
     header = [
-        "Problem",
+        "Problems",
         "Design points given",
         "With a warning",
         "Farthest",

@@ -13,7 +13,7 @@ from .cases import BUDGET, FORM, KRIGING, LEAST_SEEDS, OURS, PYSTRA
 from .jumps import get_problem
 from .kriging import STEP_POINTS
 from .measurements import USABLE_ERROR, Measurements, calls_for_target
-from .wins import wins
+from .wins import FAIR_ERROR, wins
 
 PICTURE, DATA = "images/calls.png", "performance.csv"
 _FORM_RANGE = 100  # a FORM estimate that is off by a larger factor says nothing
@@ -158,7 +158,7 @@ def page(measurements: Measurements) -> list[str]:
             decides. "Calls with one output" is from one seed."""
         ),
         _costs(measurements, cases.PARTS, for_parts),
-        "## Where a peer wins",
+        f"## Where a peer wins, within {FAIR_ERROR:.0%} of the truth",
         bullets(wins(measurements)) or "Nowhere in these measurements.",
         *(["## Scale", *scale_summary(scale)] if scale else []),
         "## Method",

@@ -6,20 +6,20 @@ from ..harness.runs import TARGET, Run, mean, rms_error
 from .cases import FORM, JUMPS, KRIGING, OURS, PYSTRA, SAMPLERS, SHOWN
 from .measurements import Measurements
 
-_FAIR_ERROR = 0.15  # a peer that is further off wins nothing by being quick
+FAIR_ERROR = 0.15  # a peer that is further off wins nothing by being quick
 _CLEAR_WIN = 2  # times fewer seconds or rounds
 
 
 def _merits(runs: list[Run], needed_calls: float, ours: list[Run]) -> Iterator[str]:
     if needed_calls < mean(ours, "calls"):
         yield f"reaches {TARGET:.0%} in fewer calls"
-    if any(run.failure for run in runs) or rms_error(runs) > _FAIR_ERROR:
+    if any(run.failure for run in runs) or rms_error(runs) > FAIR_ERROR:
         return
     if mean(runs, "calls") < mean(ours, "calls") <= needed_calls:
-        yield f"comes within {_FAIR_ERROR:.0%} in fewer calls"
+        yield "takes fewer calls"
     for field in ("seconds", "rounds"):
         if _CLEAR_WIN * mean(runs, field) < mean(ours, field):
-            yield f"comes within {_FAIR_ERROR:.0%} in under half the {field}"
+            yield f"takes under half the {field}"
 
 
 def wins(measurements: Measurements) -> Iterator[str]:
