@@ -125,7 +125,7 @@ def main() -> None:
         page, rows = "calibration.md", [coverage_row(name, seeds, arguments.jobs) for name in FAMILIES]
         header = ["Family", "Problems", "Trusted", "Coverage", "Worst, in deviations", "Error", "Calls"]
         method = """Random problems at the default target, and the 95% intervals of the trusted results.
-            The linear ones have normal errors and closed forms; the others have any error law and a proof
+            The linear ones have normal errors and closed forms; the others have any errors and a proof
             load or an
             inspection, and are solved by quadrature."""
     blocks = ["## Given observations", text.paragraph(method), text.table(header, rows)]

@@ -105,8 +105,8 @@ class ProbabilityResult(RunResult, DesignPointAccessors, SobolAccessors, ot.Prob
         On a linear problem these are FORM's factors; unlike those, they also see opposite modes and
         inputs that act through their square.
 
-        With ``m`` and ``S`` the mean and the covariance of the failure points, they are the diagonal of ``m
-        m^T + S - I - log S``, scaled. Outside the learned directions, only what exceeds the noise is kept.
+        With ``m`` and ``S`` the mean and the covariance of the failure points, they are the diagonal of
+        ``m m^T + S - I - log S``, scaled. Outside the learned directions, noise is left out.
         """
         return named_point(self._record.importance_factors(), self._record.inputs.names)
 

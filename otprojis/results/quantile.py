@@ -80,8 +80,8 @@ class QuantileResult(RunResult, ot.SimulationResult):
     def getSuperquantileStandardDeviation(self) -> float:
         """The standard error of the superquantile; infinite if the tail is too heavy to give one.
 
-        That is from a fitted Pareto shape of 0.6. The error allows for an unseen failure mode with 1% of the
-        probability, ten mean excesses beyond the quantile.
+        A tail is too heavy if its fitted Pareto shape is above 0.6. The error allows for an unseen failure
+        mode with 1% of the probability, ten mean excesses beyond the quantile.
         """
         return float(self._quantile.superquantile_deviation)
 
