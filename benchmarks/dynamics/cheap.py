@@ -25,7 +25,7 @@ model scaled, biased and made noisy, or else a linear regression, which lacks ev
 a median, includes its calls."""
 
 
-def _cheap_models(problem: Problem, seed: int) -> dict[str, Model]:
+def cheap_models(problem: Problem, seed: int) -> dict[str, Model]:
     ot.RandomGenerator.SetSeed(seed)
     points = np.array(problem.inputs.getSample(1000))
     outputs = problem.output(points)
@@ -42,7 +42,7 @@ def _cheap_models(problem: Problem, seed: int) -> dict[str, Model]:
 
 def _measure(problem: Problem, seed: int) -> dict[str, Run]:
     shape = problem.inputs.getDimension(), len(problem.thresholds)
-    models = {name: (function_of(each, *shape), _COST) for name, each in _cheap_models(problem, seed).items()}
+    models = {name: (function_of(each, *shape), _COST) for name, each in cheap_models(problem, seed).items()}
     settings = problem.probability, seed, DEFAULT_TARGET, _MAX_CALLS, problem.failed_run_policy
     return {
         name: run_default(problem.event(), *settings, cheap_model=each)

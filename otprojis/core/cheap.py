@@ -31,6 +31,10 @@ class CheapModel:
             values[failed] = centre + (self._remembered(shrink * points[failed]) - centre) / shrink
         return values
 
+    def fails_at(self, points: Array) -> bool:
+        """At any of them."""
+        return bool(np.isnan(self._remembered(points)).any())
+
     def _remembered(self, points: Array) -> Array:
         keys = [hash(point.tobytes()) for point in points]
         found = {key: self._recent.get(key, self._older.get(key)) for key in keys}

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import openturns as ot
 import pytest
+from benchmarking import load
 from runs import Model, assert_right, configured, with_settings
 from scipy import integrate, special, stats
 
@@ -207,3 +208,33 @@ def test_observations_refuse_it():
     algo.setObservations([ot.ThresholdEvent(vector, ot.Greater(), 1.0)])
     with pytest.raises(NotImplementedError, match="observations"):
         algo.setCheapModel(function(rough))
+
+
+def steep_change_run(cheap_model, seed, caplog):
+    """The log of the rehearsal, and of the rest of a run. Half of the probability is in the change."""
+    problem = load("calibration.families").draw_problem("steep_change", 2027)
+    values = load("dynamics.cheap").cheap_models(problem, 2027)[cheap_model]
+    cheap = load("harness.events").function_of(values, problem.inputs.getDimension(), 1)
+    with caplog.at_level("INFO", "otprojis"):
+        assert_right(solved(problem.event(), cheap, Seed=seed), problem.probability)
+    return caplog.text.split("the rehearsal ends", 1)
+
+
+@pytest.mark.parametrize("seed", [7, 2027])
+def test_a_steep_change_that_a_noisy_model_shares_is_among_the_candidates(seed, caplog):
+    rehearsal, _ = steep_change_run("distorted", seed, caplog)
+    assert "regime(s)" in rehearsal
+
+
+def test_a_model_that_lacks_a_steep_change_is_set_aside_at_its_first_outlier(caplog):
+    before, after = steep_change_run("linear", 1, caplog)[1].split("explain, as", 1)
+    assert "cheap model errs" in before and "cheap model" not in after.partition("\n")[2]
+
+
+def test_a_very_noisy_model_does_not_keep_the_other_surrogates_out():
+    def saddle(u):
+        return u.sum(axis=1) / 40**0.5 + 0.05 * (u[:, 0] ** 2 - u[:, 1] ** 2)
+
+    cheap = function(lambda u: saddle(u) + 0.4 * np.sin(1e4 * u.sum(axis=1)), 40)
+    result = solved(Model(saddle, 40).event(3.5), cheap, MaximumCallsNumber=1500)
+    assert result.isTrusted() and result.getCallsNumber() < 600

@@ -63,7 +63,10 @@ def restart(state: State, rng: Rng) -> State:
     """Give the estimation's points to the history, and plan again."""
     assert state.estimation is not None
     acquisition = state.checks.acquisition if state.checks else None
-    for batch in state.estimation.estimator.batches:
+    estimator = state.estimation.estimator
+    if estimator.pool_share > 0.5:  # candidates with heavy weights would be tried until a draw lacked them
+        state = replace(state, rehearsal=None)
+    for batch in estimator.batches:
         state = with_acquired(state, batch, acquisition)
     return replace(state, plan=None, estimation=None, restarts=state.restarts + 1)
 

@@ -17,23 +17,33 @@ from ..regimes.tracing.tracer import Tracer
 from .fitting import refit
 from .outliers import GLARING, SMOOTH_OUTLIERS, Outlier, has_glaring_outlier, outliers, owners_of, references
 from .regimes import edges, with_explained, with_regime
+from .sampling import without_cheap_model
 from .state import State
 from .suspects import is_missed
 
 _MOST_REGIMES = 16
 _SHARP = 0.02  # the noise of a surrogate against which a smooth rise is a regime, and not its own error
+_SHARP_IF_CHEAP = 0.1  # of a cheap model, or its surrogate: a regime that is dismissed then stays lost
 _CHECKS = 300  # from which an estimate's own spread covers what its checks meet
 _CALLS = 30  # that must be left, to trace an outlier
 _CALLS_PER_ALARM = 100  # spent for each outlier that was traced at once, and proved to be no regime
 
 
 def explain(state: State, rng: Rng) -> Calls[State]:
+    """A cheap model that can be spared is set aside for good, once it has served to trace its outliers."""
+    if state.problem.cheap is None or not _can_spare_cheap_model(state):
+        return (yield from _traced(state, rng))
+    if not state.problem.cheap.fails_at(state.history.points[[outliers(state)[0].row]]):
+        state = yield from _traced(state, rng)
+    return refit((yield from without_cheap_model(state, rng)), rng)
+
+
+def _traced(state: State, rng: Rng) -> Calls[State]:
     """Trace the largest outliers, until one has a cause. Before the screening, only the largest."""
     found, is_final = outliers(state), state.search.screened_index is not None
     rows = [outlier.row for outlier in found]
     blind = _without(state, rows, rng)
-    sharp = blind.classifier is not None and blind.classifier.noise < _SHARP
-    sharp = sharp and not (blind.classifier and blind.classifier.surrogate.price)  # rough models err far out
+    sharp = _is_sharp(blind)
     for outlier in found[: SMOOTH_OUTLIERS if is_final else 1]:
         owner = int(owners_of(blind)[outlier.row])
         tracer = _tracer(blind, outlier, owner, rng)
@@ -99,6 +109,21 @@ def _reopened(state: State, before: State, row: int) -> State:
     if any(gate.probabilities(state.history.points[[row]])[0] > 0.5 for gate in gates):
         return state
     return state.searched(explained=state.search.explained[state.search.explained != row])
+
+
+def _is_sharp(state: State) -> bool:
+    """Whether a smooth rise is a regime, and not the surrogate's own error."""
+    if (classifier := state.classifier) is None:
+        return False
+    if classifier.surrogate.price:  # rough models err far out
+        return _can_spare_cheap_model(state) and classifier.noise < _SHARP_IF_CHEAP
+    return classifier.noise < (_SHARP_IF_CHEAP if state.problem.is_rehearsal else _SHARP)
+
+
+def _can_spare_cheap_model(state: State) -> bool:
+    """Whether it leads, though a surrogate could take its place for about the calls made so far."""
+    is_learnable = state.rehearsal is not None and state.rehearsal.is_learnable
+    return state.is_led_by_cheap_model and is_learnable and state.dimension < state.spent
 
 
 def _has_room(state: State) -> bool:

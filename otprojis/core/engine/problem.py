@@ -23,6 +23,7 @@ class Problem:
     step_size: int | None = None
     quantile_level: float | None = None
     cheap: CheapModel | None = None
+    is_rehearsal: bool = False  # whether the model is the cheap one of another run
 
     @property
     def dimension(self) -> int:

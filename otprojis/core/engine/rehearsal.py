@@ -30,6 +30,7 @@ _logger = logging.getLogger("otprojis")
 _CALLS = (3000, 1.5)  # of a rehearsal, at most: so many, and so many for each input
 _SAVING = 10  # that its own surrogate must bring, in price and in variance, to choose the candidates
 _RIVAL = 1.5  # times the cheap model's error, within which its own surrogate shows that rivals may win
+_GOOD = 0.05  # a noise that shows the same, however small the cheap model's is
 _DRIFT = 0.8  # of the log probability, up to which the same candidates serve
 
 
@@ -45,7 +46,7 @@ def with_rehearsal(state: State, rng: Rng) -> State:
         ended = rehearse(state, state.target.plain_target(), _cheap_parts(state, classifier), rng)
         proposal = _proposal(ended, classifier, rng)
         own = ended.classifier
-        is_learnable = own is not None and own.informative and own.noise < _RIVAL * classifier.noise
+        is_learnable = own is not None and own.informative and own.noise < max(_RIVAL * classifier.noise, _GOOD)
     else:
         proposal, is_learnable = Nested.toward(classifier, state.dimension, rng), last.is_learnable
     if proposal is None:
@@ -82,7 +83,7 @@ def rehearse(state: State, target: Integral, parts_at: Callable[[Array], Array],
     """The state of a run on these components, once it would begin to estimate or has spent its calls."""
     left = budget = int(np.dot(_CALLS, [1, state.dimension]))
     problem = replace(
-        state.problem, budget=budget, remaining=lambda: max(left, 0), cheap=None, step_size=None
+        state.problem, budget=budget, remaining=lambda: max(left, 0), cheap=None, step_size=None, is_rehearsal=True
     )
     problem = replace(
         problem, quantile_level=None, rule=replace(problem.rule, group_blocks=True, target_probability=0.0)

@@ -23,6 +23,7 @@ _LEVEL_SIZES = (150, 400)  # of a first level; between these, two points for eac
 _MAX_SOLVED = 4000  # inputs, up to which one point for each is worth trying before any Markov chain
 _DESIGN_SIZE = 40  # and one for each input. They are most of the probes too
 _LEAST_CHECKS = 100  # about those of a good surrogate
+_RIVALS_SHARE = 0.3  # of the checks of a cheap model, for rivals that are not expected to win
 _DESIGN_SHARE = 0.3  # of a budget, at most
 
 
@@ -55,6 +56,14 @@ def _try_cheap_model(state: State, size: int, rng: Rng) -> Calls[State]:
     if len(rest := points[len(trial.margins) :]):
         state = state.extended((yield Draw("level", rest, law)))
     return replace(state, problem=replace(problem, cheap=None))
+
+
+def without_cheap_model(state: State, rng: Rng) -> Calls[State]:
+    """With the draws that it had spared: on fewer, a fit can seem exact and be wrong."""
+    size = min(_sizes(state)[1] - draws_made(state), state.problem.remaining() // 3)
+    if size > 0 and _is_cheap_start(state) and not has_design(state):
+        state = yield from draw_inputs(state, size, rng)
+    return replace(state, problem=replace(state.problem, cheap=None), plan=None)
 
 
 def _is_cheap_start(state: State) -> bool:
@@ -92,7 +101,7 @@ def has_no_rival(state: State) -> bool:
     A fit to few draws, and to as many points on the limit state, can seem exact and be wrong.
     """
     made, (solved, level) = draws_made(state), _sizes(state)
-    if not _is_cheap_start(state) or state.dimension <= FEW_INPUTS:
+    if not _is_cheap_start(state) or solved <= TRIAL_POINTS:
         return False
     refined = state.is_led_by_cheap_model and state.spent > made
     return made == TRIAL_POINTS < solved or (refined and made < level)
@@ -148,7 +157,8 @@ def _draws_beside_cheap_model(state: State) -> int | None:
         return min(solved, level) - made if made == TRIAL_POINTS else None
     lacking = (solved if made < solved else level) - made
     saving = state.cost.calls(state.planned_error) - _LEAST_CHECKS
-    return lacking if state.rehearsal and state.rehearsal.is_learnable and 0 < lacking < saving else 0
+    share = 1.0 if state.rehearsal and state.rehearsal.is_learnable else _RIVALS_SHARE
+    return lacking if 0 < lacking < share * saving else 0
 
 
 def _wanted_draws(state: State) -> int:

@@ -101,6 +101,12 @@ class Estimator:
         return self._misplaced / self._sum
 
     @property
+    def pool_share(self) -> float:
+        """Of the candidates in the variance."""
+        variance = self._sum**2 * self.cost.variance / self.count if self._sum > 0 else 0.0
+        return self._pool_variance / variance if variance else 0.0
+
+    @property
     def crashed_mass(self) -> float:
         return self._crashed / max(self.count, 1)
 
