@@ -227,8 +227,8 @@ def test_a_steep_change_that_a_noisy_model_shares_is_among_the_candidates(seed, 
 
 
 def test_a_model_that_lacks_a_steep_change_is_set_aside_at_its_first_outlier(caplog):
-    before, after = steep_change_run("linear", 1, caplog)[1].split("explain, as", 1)
-    assert "cheap model errs" in before and "cheap model" not in after.partition("\n")[2]
+    outlier, after = steep_change_run("linear", 1, caplog)[1].split("explain, as", 1)[1].split("\n", 1)
+    assert "cheap model errs" in outlier and "cheap model" not in after and "regime(s)" in after
 
 
 def test_a_very_noisy_model_does_not_keep_the_other_surrogates_out():

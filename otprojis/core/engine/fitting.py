@@ -41,12 +41,14 @@ def refit(state: State, rng: Rng, without: Sequence[int] = ()) -> State:
         variance = state.rehearsal.pool.unit_variance if state.rehearsal else 0.0
         training = replace(training, cheap=state.problem.cheap, candidate_variance=variance)
     training = state.target.training_set(state, training.on(np.setdiff1d(training.rows, without)))
-    if training.cheap and has_no_rival(state):
-        return replace(state, selection=state.selection.refitted(training, rng, only=fit_cheap))
-    if not state.regimes:
-        return replace(state, selection=state.selection.refitted(training, rng))
-    selection, regimes = fit_piecewise(state.selection, state.regimes, training, rng)
-    return replace(state, selection=selection, regimes=regimes)
+    if state.regimes:
+        selection, regimes = fit_piecewise(state.selection, state.regimes, training, rng)
+        return replace(state, selection=selection, regimes=regimes)
+    if not (training.cheap and has_no_rival(state)):
+        best = (selection := state.selection.refitted(training, rng)).best
+        if not (training.cheap and has_no_rival(state, seems_exact=best is not None and best.exact)):
+            return replace(state, selection=selection)
+    return replace(state, selection=state.selection.refitted(training, rng, only=fit_cheap))
 
 
 def _with_gradients(state: State, rng: Rng) -> Calls[State]:

@@ -46,7 +46,9 @@ def with_rehearsal(state: State, rng: Rng) -> State:
         ended = rehearse(state, state.target.plain_target(), _cheap_parts(state, classifier), rng)
         proposal = _proposal(ended, classifier, rng)
         own = ended.classifier
-        is_learnable = own is not None and own.informative and own.noise < max(_RIVAL * classifier.noise, _GOOD)
+        is_learnable = (
+            own is not None and own.informative and own.noise < max(_RIVAL * classifier.noise, _GOOD)
+        )
     else:
         proposal, is_learnable = Nested.toward(classifier, state.dimension, rng), last.is_learnable
     if proposal is None:
@@ -83,7 +85,12 @@ def rehearse(state: State, target: Integral, parts_at: Callable[[Array], Array],
     """The state of a run on these components, once it would begin to estimate or has spent its calls."""
     left = budget = int(np.dot(_CALLS, [1, state.dimension]))
     problem = replace(
-        state.problem, budget=budget, remaining=lambda: max(left, 0), cheap=None, step_size=None, is_rehearsal=True
+        state.problem,
+        budget=budget,
+        remaining=lambda: max(left, 0),
+        cheap=None,
+        step_size=None,
+        is_rehearsal=True,
     )
     problem = replace(
         problem, quantile_level=None, rule=replace(problem.rule, group_blocks=True, target_probability=0.0)

@@ -95,13 +95,14 @@ def draws_made(state: State) -> int:
     return sum(size for size, law in state.history.laws if is_standard(law))
 
 
-def has_no_rival(state: State) -> bool:
+def has_no_rival(state: State, seems_exact: bool = False) -> bool:
     """Whether the draws are too few for any surrogate but the cheap model.
 
-    A fit to few draws, and to as many points on the limit state, can seem exact and be wrong.
+    A fit to few draws, and to as many points on the limit state, can seem exact and be wrong. Where the
+    trial's draws are enough to solve for a linear model, only a rival that `seems_exact` is kept out.
     """
     made, (solved, level) = draws_made(state), _sizes(state)
-    if not _is_cheap_start(state) or solved <= TRIAL_POINTS:
+    if not _is_cheap_start(state) or state.dimension <= FEW_INPUTS or (solved <= TRIAL_POINTS and not seems_exact):
         return False
     refined = state.is_led_by_cheap_model and state.spent > made
     return made == TRIAL_POINTS < solved or (refined and made < level)
