@@ -102,7 +102,11 @@ def has_no_rival(state: State, seems_exact: bool = False) -> bool:
     trial's draws are enough to solve for a linear model, only a rival that `seems_exact` is kept out.
     """
     made, (solved, level) = draws_made(state), _sizes(state)
-    if not _is_cheap_start(state) or state.dimension <= FEW_INPUTS or (solved <= TRIAL_POINTS and not seems_exact):
+    if (
+        not _is_cheap_start(state)
+        or state.dimension <= FEW_INPUTS
+        or (solved <= TRIAL_POINTS and not seems_exact)
+    ):
         return False
     refined = state.is_led_by_cheap_model and state.spent > made
     return made == TRIAL_POINTS < solved or (refined and made < level)
