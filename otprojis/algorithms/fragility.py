@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,17 @@ import openturns as ot
 from ..core.analysis.fragility import Axis
 from ..core.engine.conclusion import advice_after
 from ..core.engine.run import Run
+from ..core.engine.state import State
+from ..core.targets.fragility.level import ConditionalLevel, Level
 from ..core.targets.fragility.target import NARROWEST, Fragility, FragilityProblem, Survey
 from ..core.targets.shared import Subject
+from ..core.targets.updating.joint import Likelihood
 from ..model.cheap import check_cheap_model
 from ..model.designs.evaluators import Member, SweepEvaluator
 from ..model.designs.intensities import Intensities
 from ..model.designs.sharing import SharedSample
+from ..model.limit_state import LimitState
+from ..model.observations.reading import observed
 from ..results import text
 from ..results.composite_records import FragilityRecord
 from ..results.fragility import FragilityResult
@@ -32,6 +38,10 @@ class ProjectedFragility(FamilyAlgorithm):
 
     One surrogate serves neighbouring intensities, and each is checked on the model to the target error.
     Levels are added where the curve bends or jumps. It need not be lognormal, nor monotone.
+
+    With `setObservations`, each level has a run of its own given the data, and they share the evidence. The
+    observed vectors are the same at every intensity, and so must the input distribution be. Any input vector
+    with that distribution stands for the event's.
 
     Parameters
     ----------
@@ -56,6 +66,7 @@ class ProjectedFragility(FamilyAlgorithm):
     """
 
     _noun = "intensity"
+    _conditional = ConditionalLevel
 
     def __init__(self, eventOf: Callable[[float], ot.RandomVector], intensities: Any) -> None:
         if not callable(eventOf):
@@ -69,18 +80,35 @@ class ProjectedFragility(FamilyAlgorithm):
     def _check_cheap_model(self, function: ot.Function) -> None:
         check_cheap_model(function, [self._limit_state], self._intensities[:1])
 
+    def _target(self) -> Level:
+        return Level()
+
+    def _observed(self, observations: tuple[Any, ...], by_law: bool) -> list[LimitState]:
+        """At the lowest intensity. Always by law, since `eventOf` may make a new input vector each time."""
+        levels = sorted(set(self._intensities))
+        event, state = Intensities(self._event_of, levels, observed=True).at(levels[0])
+        return observed([event], [state], observations, by_law=True)
+
     def _execute(self) -> FragilityResult:
         self._require_target()
+        if data := self._observations:
+            self._require_conditional()
         levels = sorted(set(self._intensities))
-        family, sample, events = Intensities(self._event_of, levels), SharedSample(), {}
+        family, sample, events = Intensities(self._event_of, levels, bool(data)), SharedSample(), {}
         subject = f"the fragility curve at [{', '.join(f'{level:.10g}' for level in levels)}]"
         with CompositeStudy(self, subject, family.references[0]) as study:
 
+            @cache
+            def given(intensity: float) -> LimitState:
+                event, state = family.at(intensity)
+                return self._with_limits(observed([event], [state], data, by_law=True)[0])
+
+            @cache
             def at(intensity: float, earlier: int) -> Subject:
                 """The model is compared with the checkpoint at the lowest and the highest intensity."""
                 events[intensity], state = family.at(intensity)
                 member = Member(
-                    state,
+                    given(intensity) if data else state,
                     study.common,
                     f"intensity {intensity:.12g}, run {earlier}",
                     sample if family.moves_threshold and family.has_first_model(state) else None,
@@ -88,14 +116,17 @@ class ProjectedFragility(FamilyAlgorithm):
                     stage=f"intensity {intensity:.4g}",
                     verifies=intensity in (levels[0], levels[-1]),
                 )
-                return study.add((intensity, earlier), member, [intensity])
+                added = study.add((intensity, earlier), member, [intensity])
+                return replace(added, resume=_with_earlier) if data else added
 
             sweep = study.add("scan", SweepEvaluator(family, 0, study.common))
             axis, seed = Axis.of(np.array(levels)), study.common.seed
-            run = Run(
-                Fragility().start(FragilityProblem(levels, axis, at, sweep, family.moves_threshold, seed)),
-                seed,
-            )
+            problem = FragilityProblem(levels, axis, at, sweep, family.moves_threshold, seed)
+            if data:
+                study.verify(first := at(levels[0], 0).address)
+                seed = study.member(first).seed  # a checkpoint changes it with the data
+                problem = replace(problem, seed=seed, likelihood_at=lambda t: Likelihood(given(t).factors))
+            run = Run(Fragility().start(problem), seed)
             stop = study.drive(run)
             record = self._record(study, run.answer(stop), stop)
         return FragilityResult([events[intensity] for intensity in self._intensities], record)
@@ -127,6 +158,12 @@ class ProjectedFragility(FamilyAlgorithm):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self._event_of, self._intensities), super().__reduce__()[2]
+
+
+def _with_earlier(state: State) -> Callable[[Member], State]:
+    """The request for a first state with the evaluations that a checkpoint has from other data."""
+    assert isinstance(target := state.target, Level)
+    return lambda member: target.start(state.problem, member.given())
 
 
 def _checked_intensities(intensities: Any) -> list[float]:

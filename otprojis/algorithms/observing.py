@@ -58,12 +58,15 @@ class Observing:
     def _questions(self) -> list[tuple[LimitState, Probability]]:
         """Given the observations: one for each event."""
         self._require_conditional()
-        # The checks of a run hold for its own steps only, which depend on these settings.
-        limits = f"{self._settings.stopping_rule()} {self._settings.max_calls}"
         return [
-            (replace(state, variant=f"{state.variant} {limits}"), self._given_data(Likelihood(state.factors)))
+            (self._with_limits(state), self._given_data(Likelihood(state.factors)))
             for state in self._observed(self._observations, by_law=True)
         ]
+
+    def _with_limits(self, state: LimitState) -> LimitState:
+        """The checks of a run hold for its own steps only, which depend on these settings."""
+        limits = f"{self._settings.stopping_rule()} {self._settings.max_calls}"
+        return replace(state, variant=f"{state.variant} {limits}")
 
     def _given_data(self, likelihood: Likelihood) -> Probability:
         assert self._conditional is not None
@@ -76,8 +79,8 @@ class Observing:
         if self._conditional is None or isinstance(self._target(), Published):
             raise NotImplementedError(
                 f"This {type(self).__name__} cannot condition on observations. ProjectedCrossEntropy, "
-                "ProjectedProbabilities, ProjectedExpectation and ProjectedQuantile can, with their default "
-                "factory."
+                "ProjectedProbabilities, ProjectedFragility, ProjectedExpectation and ProjectedQuantile can, "
+                "with their default factory."
             )
         if self._settings.cheap_model:
             raise NotImplementedError(NO_CHEAP_MODEL)

@@ -14,16 +14,10 @@ from .run import RunSummary
 _CURVE_ARRAYS = ("intensities", "probabilities", "deviations", "correlations", "trusted")
 
 
-@dataclass(frozen=True, eq=False)
-class ProbabilitiesRecord:
-    names: list[str]  # of the events
-    summary: RunSummary
-    estimates: list[Record]
+class _OfOneInputLaw:
+    """What estimates that are given the same data say of them."""
 
-    @property
-    def warnings(self) -> list[str]:
-        pairs = zip(self.names, self.estimates, strict=True)
-        return [f"{name}: {warning}" for name, each in pairs for warning in each.outcome.warnings]
+    estimates: list[Record]
 
     @property
     def posterior(self) -> PosteriorSummary | None:
@@ -35,6 +29,18 @@ class ProbabilitiesRecord:
     def inputs(self) -> LiveInputs | SavedInputs:
         return self.estimates[0].inputs
 
+
+@dataclass(frozen=True, eq=False)
+class ProbabilitiesRecord(_OfOneInputLaw):
+    names: list[str]  # of the events
+    summary: RunSummary
+    estimates: list[Record]
+
+    @property
+    def warnings(self) -> list[str]:
+        pairs = zip(self.names, self.estimates, strict=True)
+        return [f"{name}: {warning}" for name, each in pairs for warning in each.outcome.warnings]
+
     def to_fields(self) -> dict[str, Any]:
         """All but the estimates, for JSON."""
         return {"names": self.names, "summary": asdict(self.summary)}
@@ -45,7 +51,7 @@ class ProbabilitiesRecord:
 
 
 @dataclass(frozen=True, eq=False)
-class FragilityRecord:
+class FragilityRecord(_OfOneInputLaw):
     intensities: list[float]  # the user's, in their order
     curve: Curve
     warnings: list[str]

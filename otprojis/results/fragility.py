@@ -15,6 +15,7 @@ from .composite import CompositeResult, in_one_line
 from .composite_records import FragilityRecord
 from .errors import DiagnosticWarning, warn_if_untrusted
 from .intervals import normal_interval
+from .posterior import GivenData
 from .probability import ProbabilityResult
 from .report import sections
 from .report.page import Section, Table
@@ -25,7 +26,7 @@ _ROUNDING = 1e-12  # of the range, by which an intensity may lie outside it
 _LOG_RATIO = 100  # of the probabilities, from which they are drawn on a logarithmic scale
 
 
-class FragilityResult(CompositeResult):
+class FragilityResult(CompositeResult, GivenData):
     """The probability of an event at the intensities given, and as a curve between them.
 
     It comes from ``ProjectedFragility.getResult()`` or from `otprojis.load`. None of its methods calls the
@@ -178,10 +179,16 @@ class FragilityResult(CompositeResult):
             (f"at {t:.6g}", in_one_line(each) + ", NOT TRUSTED" * (not each.isTrusted())) for t, each in pairs
         ]
         added = len(self._record.curve.intensities) - len(pairs)
-        return [*rows, *[("levels added", str(added))] * bool(added), *self._last_rows()]
+        return [
+            *rows,
+            *[("levels added", str(added))] * bool(added),
+            *self._evidence_rows(),
+            *self._last_rows(),
+        ]
 
     def _sections(self) -> Iterator[Section]:
         yield Section("Curve", [self.draw(logScale=False), self.draw(logScale=True)])
+        yield from self._data_sections()
         pairs = sorted(dict(zip(self._record.intensities, self._results, strict=True)).items())
         for intensity, result in (pairs[0], pairs[-1]):
             blocks = [Table(result._rows()), *sections.study(result._record), *sections.failure(result)]

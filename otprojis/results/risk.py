@@ -129,5 +129,12 @@ def _as_record(
     inputs = SavedInputs(names, first.inputs.constant, np.empty((0, len(names))), sensitivity, None, None)
     question = {"event": "that of the fragility curve", "intensity": str(law)}
     return Record(
-        outcome, record.summary, inputs, first.output_name, None, reweighted=True, question=question
+        outcome,
+        record.summary,
+        inputs,
+        first.output_name,
+        None,
+        reweighted=True,
+        question=question,
+        posterior=record.posterior,
     )

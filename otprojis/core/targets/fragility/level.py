@@ -12,6 +12,7 @@ from ...engine.run import Decision
 from ...engine.sampling import design_size, draws_made
 from ...engine.state import State
 from ..probability import Probability
+from ..updating.target import Conditional
 
 # A neighbour's checks and probes lose a factor e over so much reliability index, or of the range studied.
 _INDEX_SPAN, _RANGE_SPAN = 2.0, 1 / 3
@@ -66,6 +67,11 @@ class Level(Probability):
         if self.neighbour is None or state.regimes or state.search.mode_points:
             return 1.0
         return max(1 - self.neighbour.overlap(np.exp(log_probability)), _LEAST_SHARE)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ConditionalLevel(Level, Conditional):
+    """Given data. It has no `neighbour`: all its checks are its own."""
 
 
 def revisit(state: State, rng: Rng) -> Calls[State]:

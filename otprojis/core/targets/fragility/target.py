@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +13,18 @@ from ...batch import Calls
 from ...engine.run import Decision
 from ...outcome import Outcome
 from ..shared import InnerRun, Subject
+from ..updating.conclusion import Posterior
+from ..updating.joint import Likelihood
+from ..updating.sharing import compared, evidence_correlations, most_precise
 from .comparison import lacking_mode
 from .continuation import Chain, Continued
-from .level import Level, Neighbour, mechanisms_of
+from .level import ConditionalLevel, Level, Neighbour, mechanisms_of
 from .scan import RESOLUTION, Reference, scan
 
 _MOST_ADDED = 24  # levels: enough to close in on a few jumps or peaks
 NARROWEST = 1 / 256  # of the range: an interval that is not split, whatever happens in it
 _TRIES, _PAUSE = 2, 4  # after so many continuations in a row have failed, one in so many levels tries
+_OTHER_SEED = "Run the curve again with another seed, or with a smaller target error."
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +35,7 @@ class FragilityProblem:
     sweep: Subject  # each point is an intensity and then a standard point
     moves_threshold: bool  # and nothing else, so that each evaluation serves all levels as it is
     seed: int
+    likelihood_at: Callable[[float], Likelihood] | None = None  # of the data, as a level's outputs give it
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +63,7 @@ class Survey:
     run: InnerRun | None = None  # at the first of `waiting`
     runs: tuple[float, ...] = ()  # the intensity of each run so far
     failures: int = 0  # of continuations, in a row
+    evidence: Posterior | None = None  # the most precise that a level has checked
 
     @property
     def progress(self) -> float:
@@ -69,6 +76,12 @@ class Survey:
 
     def width(self, low: float, high: float) -> float:
         return float(abs(self.problem.axis.positions(high) - self.problem.axis.positions(low)))
+
+    def level(self, intensity: float, **known: Any) -> Level:
+        """The target of an ordinary run."""
+        if (likelihood_at := self.problem.likelihood_at) is None:
+            return Level(**known)
+        return ConditionalLevel(likelihood=likelihood_at(intensity), offered=self.evidence, **known)
 
     def curve(self) -> Curve:
         order, intensities = {t: row for row, t in enumerate(sorted(self.levels))}, sorted(self.levels)
@@ -84,7 +97,7 @@ class Survey:
             np.array(intensities),
             np.array([min(each.estimate, 1.0) for each in outcomes]),
             np.array([each.variance**0.5 if each.estimate else np.inf for each in outcomes]),
-            correlations,
+            np.maximum(correlations, evidence_correlations(outcomes)),
             np.array([not each.warnings for each in outcomes]),
             [self.scans.get(pair, np.empty(0)) for pair in pairwise(intensities)],
         )
@@ -116,19 +129,23 @@ class Fragility:
         for intensity in survey.waiting:
             run = survey.run if intensity == survey.waiting[0] else None
             if intensity in survey.problem.intensities or intensity in levels:
-                run = run or InnerRun(survey.problem.at(intensity, survey.runs.count(intensity)), Level(), 0)
+                count = survey.runs.count(intensity)
+                run = run or InnerRun(survey.problem.at(intensity, count), survey.level(intensity), 0)
                 levels[intensity] = Estimate(run.subject, run.outcome(stop))
+        outcomes = compared([each.outcome for each in levels.values()], _OTHER_SEED)
+        levels = {t: replace(levels[t], outcome=each) for t, each in zip(levels, outcomes, strict=True)}
         return replace(survey, levels=levels)
 
 
 def begin_level(survey: Survey, rng: Rng) -> Survey:
     """By continuation if a neighbour allows it, and no run has been tried at this intensity."""
-    problem, intensity, target = survey.problem, survey.waiting[0], Level(is_zero=survey.waiting[0] == 0)
+    problem, intensity = survey.problem, survey.waiting[0]
+    target = survey.level(intensity, is_zero=intensity == 0)
     others, count = survey.neighbours(intensity), survey.runs.count(intensity)
     if mechanisms := sum(
         (survey.levels[other].mechanisms for other in others), survey.lacking.get(intensity, ())
     ):
-        target = Level(mechanisms=mechanisms)
+        target = survey.level(intensity, mechanisms=mechanisms)
     elif (other := _leader(survey, intensity)) is not None and not count:
         leader = survey.levels[other]
         neighbour = Neighbour(survey.width(other, intensity), leader.outcome.estimate)
@@ -159,7 +176,11 @@ def estimate_level(survey: Survey, rng: Rng) -> Calls[Survey]:
     estimate = Estimate(
         run.subject, outcome, was_warned=bool(first.mechanisms), mechanisms=mechanisms_of(state)
     )
-    if not outcome.warnings:
+    if isinstance(last := state.target, ConditionalLevel):  # with no chain, it leads no other level
+        survey = replace(survey, evidence=most_precise([survey.evidence, last.posterior]))
+        if not outcome.warnings:
+            estimate = replace(estimate, reference=Reference.given(last.likelihood, state, outcome, rng))
+    elif not (outcome.warnings or outcome.updated):
         estimate = replace(estimate, reference=Reference.of(state), chain=Chain.after(state, position))
     if first.neighbour and (other := _leader(survey, intensity)) is not None:
         estimate = replace(estimate, leans_on=(other, first.neighbour.overlap(outcome.estimate)))
