@@ -1,14 +1,18 @@
 """The cheapest design that is safe enough."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import openturns as ot
 
 from ..core.estimation.cost import NOMINAL_ERROR
+from ..core.targets.probability import Probability
+from ..core.targets.updating.target import Conditional
 from ..model.cheap import check_cheap_model
 from ..model.designs.family import Family
+from ..model.limit_state import LimitState
+from ..model.observations.reading import observed_groups
 from ..results.design import DesignResult
 from .composite import CompositeStudy, FamilyAlgorithm
 from .design_arguments import cost_at, read_bounds, read_cost, read_targets
@@ -22,6 +26,10 @@ class ProjectedDesign(FamilyAlgorithm):
     One surrogate for each event serves all designs. The design that it proposes is checked on the model with
     new points, and the search goes on until a check agrees. The target coefficient of variation, 0.05 by
     default, is that of the check, and so sets how closely the design meets its targets.
+
+    With `setObservations`, each check is a run given the data, and corrects the search. There must then be no
+    cost, and the design must not change the input distribution. The observed vectors are the same for every
+    design, and any input vector with that distribution stands for the events'.
 
     A check agrees if no estimate exceeds its target by over 1.7 standard errors, and none that limits the
     design falls that far short. There are at most 8 checks. An event that cannot occur has an untrusted
@@ -57,6 +65,7 @@ class ProjectedDesign(FamilyAlgorithm):
     """
 
     _noun = "design"
+    _conditional = Conditional
 
     def __init__(
         self,
@@ -80,15 +89,42 @@ class ProjectedDesign(FamilyAlgorithm):
     def _check_cheap_model(self, function: ot.Function) -> None:
         check_cheap_model(function, Family(self._event_of, self._bounds).references, self._bounds.lower)
 
+    def _target(self) -> Probability:
+        return Probability()
+
+    def _require_conditional(self) -> None:
+        if self._cost is not None:
+            raise NotImplementedError(
+                "A ProjectedDesign with a cost cannot condition on observations: its search follows the "
+                "probabilities without the data, and the checks cannot tell whether a design is the "
+                "cheapest. Size one variable at a time, with no cost."
+            )
+        super()._require_conditional()
+
+    def _observed(self, observations: tuple[Any, ...], by_law: bool) -> list[LimitState]:
+        """At the middle design. Always by law, since `eventOf` may make a new input vector each time."""
+        family = Family(self._event_of, self._bounds, observed=True)
+        family.read(np.zeros(self._bounds.size))  # refuses a distribution that changes
+        events, states = zip(*family.read(self._bounds.middle), strict=True)
+        return observed_groups(events, states, family.groups, observations, by_law=True)
+
     def _execute(self) -> DesignResult:
         self._require_target()
-        family, bounds = Family(self._event_of, self._bounds), self._bounds
+        data, bounds = self._observations, self._bounds
+        family = Family(self._event_of, bounds, bool(data))
         subject = (
             f"the design of {len(self._targets)} event(s) between {bounds.lower.tolist()} and "
             f"{bounds.upper.tolist()}"
         )
+
+        def given(events: Sequence[ot.RandomVector], states: Sequence[LimitState]) -> list[LimitState]:
+            return list(map(self._with_limits, observed_groups(events, states, family.groups, data, True)))
+
+        if data:  # the checks that were made under other data would lead the search astray
+            self._require_conditional()
+            subject += f", given the observations {self._observed(data, by_law=True)[0].variant[:12]}"
         with CompositeStudy(self, subject, family.references[0]) as study:
-            return DesignStudy(study, family, self._targets, self._cost).execute()
+            return DesignStudy(study, family, self._targets, self._cost, given if data else None).execute()
 
     def __reduce__(self) -> tuple[Any, ...]:
         bounds = ot.Interval(self._bounds.lower, self._bounds.upper)

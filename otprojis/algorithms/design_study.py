@@ -1,5 +1,6 @@
 """One run of `ProjectedDesign`: its evaluators, and its result."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,10 +14,12 @@ from ..core.targets.design.check import Check
 from ..core.targets.design.problem import Constraint, DesignProblem
 from ..core.targets.design.target import Design, Search
 from ..core.targets.shared import Subject
+from ..core.targets.updating.joint import Likelihood
 from ..model.designs.evaluators import Member, SweepEvaluator
 from ..model.designs.family import Family
 from ..model.designs.sections import RecordedChecks
 from ..model.designs.sharing import samples_for
+from ..model.limit_state import LimitState
 from ..results.design import DesignResult
 from ..results.design_record import DesignRecord, SavedIterate
 from .composite import CompositeStudy
@@ -30,8 +33,15 @@ class DesignStudy:
     """An event has the address of its number in the search, and of a check's number and its own there."""
 
     def __init__(
-        self, study: CompositeStudy, family: Family, targets: list[float], cost: ot.Function | None
+        self,
+        study: CompositeStudy,
+        family: Family,
+        targets: list[float],
+        cost: ot.Function | None,
+        given: Callable[[Sequence[ot.RandomVector], Sequence[LimitState]], list[LimitState]] | None = None,
     ) -> None:
+        """If there are observations, `given` adds them to the limit states of a design's events."""
+        self._given = given
         self._study, self._family, self._targets, self._cost = study, family, targets, cost
         self._cost_at = partial(cost_at, cost, family.bounds)
         self._recorded = RecordedChecks(study.common.file)
@@ -69,14 +79,16 @@ class DesignStudy:
         name, design = self._recorded.take(number, design)
         label, stage = self._family.bounds.phrase(design), f"check {number + 1}"
         samples, subjects = samples_for(self._family.groups), []
-        for index, (event, state) in enumerate(self._family.read(design)):
+        events, plain = zip(*self._family.read(design), strict=True)
+        for index, state in enumerate(self._given(events, plain) if self._given else plain):
             section, common = f"event {index}, {name}", self._study.common
             member = Member(state, common, section, samples[index], label=label, stage=stage, verifies=False)
-            self._events[number, index] = event
+            self._events[number, index] = events[index]
             subjects.append(
                 replace(
                     self._study.add((number, index), member, self._family.bounds.design_at(design)),
-                    resume=resumption,
+                    resume=None if self._given else resumption,
+                    likelihood=Likelihood(state.factors) if self._given else None,
                 )
             )
         return design, subjects

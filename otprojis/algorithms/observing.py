@@ -79,8 +79,8 @@ class Observing:
         if self._conditional is None or isinstance(self._target(), Published):
             raise NotImplementedError(
                 f"This {type(self).__name__} cannot condition on observations. ProjectedCrossEntropy, "
-                "ProjectedProbabilities, ProjectedFragility, ProjectedExpectation and ProjectedQuantile can, "
-                "with their default factory."
+                "ProjectedProbabilities, ProjectedFragility, ProjectedDesign, ProjectedExpectation and "
+                "ProjectedQuantile can, with their default factory."
             )
         if self._settings.cheap_model:
             raise NotImplementedError(NO_CHEAP_MODEL)

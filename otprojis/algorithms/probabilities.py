@@ -19,7 +19,7 @@ from ..model.designs.evaluators import Member
 from ..model.designs.sharing import groups_of, inputs_of, read_groups, samples_for
 from ..model.events.vectors import is_random_vector
 from ..model.limit_state import LimitState
-from ..model.observations.reading import observed
+from ..model.observations.reading import observed_groups
 from ..results.probabilities import ProbabilitiesRecord, ProbabilitiesResult
 from .base import Algorithm
 from .composite import CompositeStudy
@@ -91,11 +91,7 @@ class ProjectedProbabilities(Targeted, Algorithm):
         return Event()
 
     def _observed(self, observations: tuple[Any, ...], by_law: bool) -> list[LimitState]:
-        states: dict[int, LimitState] = {}
-        for group in self._groups:
-            events, plain = [self._events[i] for i in group], [self._states[i] for i in group]
-            states.update(zip(group, observed(events, plain, observations, by_law), strict=True))
-        return [states[index] for index in sorted(states)]
+        return observed_groups(self._events, self._states, self._groups, observations, by_law)
 
     def _given(self, sample: InitialSample | None, warn: bool = False) -> tuple[Array, Array] | None:
         self._require_one_model()

@@ -14,7 +14,7 @@ from .run import RunSummary
 _CURVE_ARRAYS = ("intensities", "probabilities", "deviations", "correlations", "trusted")
 
 
-class _OfOneInputLaw:
+class OfSameData:
     """What estimates that are given the same data say of them."""
 
     estimates: list[Record]
@@ -31,7 +31,7 @@ class _OfOneInputLaw:
 
 
 @dataclass(frozen=True, eq=False)
-class ProbabilitiesRecord(_OfOneInputLaw):
+class ProbabilitiesRecord(OfSameData):
     names: list[str]  # of the events
     summary: RunSummary
     estimates: list[Record]
@@ -51,7 +51,7 @@ class ProbabilitiesRecord(_OfOneInputLaw):
 
 
 @dataclass(frozen=True, eq=False)
-class FragilityRecord(_OfOneInputLaw):
+class FragilityRecord(OfSameData):
     intensities: list[float]  # the user's, in their order
     curve: Curve
     warnings: list[str]

@@ -10,10 +10,11 @@ from . import design_graphs, text
 from .composite import CompositeResult, in_one_line
 from .design_record import DesignRecord
 from .points import named_point
+from .posterior import GivenData
 from .report.page import Section
 
 
-class DesignResult(CompositeResult):
+class DesignResult(CompositeResult, GivenData):
     """A design, the probabilities that the model gave for it, and the verdict.
 
     It comes from ``ProjectedDesign.getResult()`` or from `otprojis.load`. Its calls are those of all
@@ -63,4 +64,4 @@ class DesignResult(CompositeResult):
                 figures = f"{PLAIN}, {'violated' if result.getProbabilityEstimate() else 'met'}"
             rows.append((name, figures))
         checked = sum(point.errors is not None for point in record.path)
-        return [*rows, ("designs checked", str(checked)), *self._last_rows()]
+        return [*rows, ("designs checked", str(checked)), *self._evidence_rows(), *self._last_rows()]

@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
+from .composite_records import OfSameData
 from .record import Record
 from .run import RunSummary
 
@@ -19,7 +20,7 @@ class SavedIterate:
 
 
 @dataclass(frozen=True, eq=False)
-class DesignRecord:
+class DesignRecord(OfSameData):
     names: list[str]  # of the design variables
     cost_name: str | None  # None when sizing
     targets: list[float]

@@ -117,6 +117,6 @@ def test_an_intensity_that_changes_the_inputs_is_refused_before_any_call():
         outputs = ot.CompositeRandomVector(study.model, ot.RandomVector(ot.Normal([0, t], [1, 1])))
         return ot.ThresholdEvent(outputs.getMarginal(0), ot.Greater(), 4.0)
 
-    with pytest.raises(ValueError, match="intensity must not change the input distribution"):
+    with pytest.raises(ValueError, match="must not change the input distribution"):
         otprojis.ProjectedFragility(event_of, [0, 1]).setObservations(study.algorithm(1.0).getObservations())
     assert not study.points

@@ -392,7 +392,9 @@ def test_algorithms_that_cannot_condition_refuse():
     for algorithm in (
         otprojis.ProjectedImportanceSampling(study.event),
         otprojis.ProjectedCrossEntropy(study.event, otprojis.ProjectedNormalFactory()),
-        otprojis.ProjectedDesign(lambda at: study.above(0, at[0]), ot.Interval(4.0, 5.0), 1e-3),
+        otprojis.ProjectedDesign(
+            lambda at: study.above(0, at[0]), ot.Interval(4.0, 5.0), 1e-3, ot.SymbolicFunction("d", "d")
+        ),
     ):
         with pytest.raises(NotImplementedError, match="cannot condition"):
             algorithm.setObservations([study.reading(1, 0, 1)])

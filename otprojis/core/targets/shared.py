@@ -18,6 +18,7 @@ from ..engine.state import State
 from ..laws.gaussian import is_standard
 from ..outcome import Outcome
 from .probability import Probability
+from .updating.joint import Likelihood
 
 _TRAINING_SIZES = (200, 3000)  # ten points for each input, within these bounds, go on to train another run
 _SMOOTH_NOISE = 0.05  # of a surrogate that the points of other runs help
@@ -42,6 +43,7 @@ class Subject:
     shared: Callable[[], list[Batch]]  # what others have evaluated since it was last called, as its own
     given: Batch | None = None  # the user's own
     resume: Callable[[State], Any] | None = None  # the request for the state that an earlier release left
+    likelihood: Likelihood | None = None  # of the data, if there are any, as this event's outputs give it
 
     def ask(self, request: Any) -> Calls[Any]:
         return (yield Addressed(request, self.address))
@@ -132,7 +134,9 @@ def evaluations_of(state: State) -> Batch:
     parts, crashed = history.parts if history.parts.shape[1] else None, np.zeros(len(history), dtype=bool)
     batch = Batch(Draw("search", history.points), history.margins, history.outputs, crashed, parts)
     own = batch.select(np.arange(history.given, len(history)))
-    return join([own, *(state.estimation.estimator.batches if state.estimation else [])])
+    return replace(
+        join([own, *(state.estimation.estimator.batches if state.estimation else [])]), observed=None
+    )
 
 
 def training_batch(batch: Batch, rng: Rng) -> Batch:

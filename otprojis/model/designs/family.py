@@ -58,9 +58,12 @@ class Bounds:
 
 
 class Family:
-    """Every design must give as many events as the middle one, each with as many inputs and parts."""
+    """Every design must give as many events as the middle one, each with as many inputs and parts.
 
-    def __init__(self, event_of: Callable[[Any], Any], bounds: Bounds) -> None:
+    If the inputs are `observed`, their distribution must not change either.
+    """
+
+    def __init__(self, event_of: Callable[[Any], Any], bounds: Bounds, observed: bool = False) -> None:
         self._event_of, self.bounds = event_of, bounds
         self._middle = bounds.middle
         events = self._events(self._middle)
@@ -68,6 +71,7 @@ class Family:
         self._transforms = {repr(state.transform.distribution): state.transform for state in alone}
         self.groups = groups_of(events, alone)  # of the events that share their calls
         self.references = alone if len(alone) == len(self.groups) else read_groups(events, self.groups)
+        self._inputs = list(map(inputs_of, events)) if observed else []
         self._cache: dict[bytes, list[LimitState]] = {}
 
     def read(self, unit: Array) -> list[tuple[ot.RandomVector, LimitState]]:
@@ -124,6 +128,17 @@ class Family:
                 raise ValueError(
                     f"eventOf must not change {name}: it is {usual[name]} for "
                     f"{self.bounds.phrase(self._middle)}, and {value} for {self.bounds.describe(unit)}."
+                )
+        for event, state, first, inputs in zip(events, states, self.references, self._inputs, strict=False):
+            law, known = state.transform.distribution, first.transform
+            # Distributions that cannot be compared are known to be the same by their random vector.
+            is_comparable = "Python" not in repr(law) and _is_law_of(known, law)
+            if repr(law) != repr(known.distribution) or not (is_comparable or inputs_of(event) == inputs):
+                raise ValueError(
+                    "With observations, eventOf must not change the input distribution, but that of "
+                    f"{self.bounds.phrase(unit)} is not known to be that of "
+                    f"{self.bounds.phrase(self._middle)}. Build all events from one openturns.RandomVector, "
+                    "and vary the model or the threshold."
                 )
         return states
 

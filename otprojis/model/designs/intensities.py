@@ -9,10 +9,9 @@ import openturns as ot
 
 from ...core.arrays import Array
 from ..events.copies import content_key
-from ..limit_state import LimitState, Mapper
+from ..limit_state import LimitState
 from ..python_models import shared_python_models
 from .family import Bounds, Family
-from .sharing import inputs_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,17 +33,13 @@ class _Range(Bounds):
 
 
 class Intensities(Family):
-    """`eventOf` is tried at once at the rising `intensities`, and between the first two.
-
-    If the inputs are `observed`, their distribution must be the same at every intensity.
-    """
+    """`eventOf` is tried at once at the rising `intensities`, and between the first two."""
 
     def __init__(
         self, event_of: Callable[[float], Any], intensities: list[float], observed: bool = False
     ) -> None:
-        self._observed = observed
         super().__init__(
-            event_of, _Range(np.array(intensities[:1]), np.array(intensities[-1:]), ["intensity"])
+            event_of, _Range(np.array(intensities[:1]), np.array(intensities[-1:]), ["intensity"]), observed
         )
         if len(self.references) != 1:
             raise TypeError(
@@ -52,7 +47,6 @@ class Intensities(Family):
                 "UnionEvent, or make a curve for each."
             )
         self._model = _model_of(self.references[0])
-        self._inputs = inputs_of(self._events(self._middle)[0]) if observed else None
         tried = [*intensities, 0.618 * intensities[0] + 0.382 * intensities[1]]
         states = [self.states(np.array([intensity]))[0] for intensity in tried]
         self.moves_threshold = all(map(self.has_first_model, states))
@@ -64,20 +58,6 @@ class Intensities(Family):
     def has_first_model(self, state: LimitState) -> bool:
         """Whether only its thresholds can differ from those of the lowest intensity."""
         return state.transform is self.references[0].transform and _model_of(state) == self._model
-
-    def _checked(self, events: list[ot.RandomVector], mapper: Mapper, unit: Array) -> list[LimitState]:
-        states = super()._checked(events, mapper, unit)
-        own, first = states[0].transform, self.references[0].transform
-        if not self._observed or own is first:
-            return states
-        # Distributions that cannot be compared are known to be the same by their random vector.
-        if inputs_of(events[0]) == self._inputs and repr(own.distribution) == repr(first.distribution):
-            return states
-        raise ValueError(
-            "With observations, the intensity must not change the input distribution, but that of "
-            f"{self.bounds.phrase(unit)} is not known to be that of the lowest. Build all events from one "
-            "openturns.RandomVector, and let the intensity enter the model or the threshold."
-        )
 
 
 def _model_of(state: LimitState) -> Hashable:

@@ -71,6 +71,21 @@ def observed(
     return [state.with_response() for state in with_common_outputs(states, response)]
 
 
+def observed_groups(
+    events: Sequence[ot.RandomVector],
+    plain: Sequence[LimitState],
+    groups: list[list[int]],
+    observations: Sequence[Any],
+    by_law: bool,
+) -> list[LimitState]:
+    """As `observed`, for events on several models. In the order of the events."""
+    states: dict[int, LimitState] = {}
+    for group in groups:
+        found = observed([events[i] for i in group], [plain[i] for i in group], observations, by_law)
+        states.update(zip(group, found, strict=True))
+    return [states[index] for index in sorted(states)]
+
+
 def _with_subject(plain: LimitState, reader: EventReader, subject: ot.RandomVector) -> LimitState:
     if subject.isEvent():
         plain = replace(plain, condition=reader.read(subject))

@@ -14,7 +14,8 @@ from ...engine.run import Decision, Run
 from ...engine.state import State
 from ...outcome import Outcome
 from ..probability import Probability
-from ..shared import evaluations_of, training_batch
+from ..shared import Subject, evaluations_of, training_batch
+from ..updating.target import Conditional
 from .plain import PLAIN, PlainDeficit, raw_margins
 from .problem import Estimate
 
@@ -63,6 +64,23 @@ class CappedProbability(Probability):
         return 10 * bound if rare or state.levels.is_bounded else None
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ConditionalCheck(CappedProbability, Conditional):
+    """Given data, which may favour inputs so rare that the levels of the input law bound nothing."""
+
+    def bound(self, state: State) -> None:
+        return None
+
+    def allowed_error(self, state: State) -> float:
+        return Conditional.allowed_error(self, state)
+
+
+def target_of(subject: Subject, cap: float, plain: PlainDeficit | None) -> CappedProbability:
+    if subject.likelihood is None:
+        return CappedProbability(cap, plain)
+    return ConditionalCheck(cap=cap, plain=plain, likelihood=subject.likelihood)
+
+
 @dataclass(frozen=True, eq=False)
 class Check:
     estimate: Estimate
@@ -78,12 +96,12 @@ class Check:
     @classmethod
     def of(cls, run: Run[State], design: Array, stop: str | None) -> "Check":
         outcome, target, stop = run.answer(stop), run.state.target, stop_cause(run.state, stop)
-        assert isinstance(target, CappedProbability)
-        if run.is_over and target.plain and (margin := target.plain_margin(run.state)) is not None:
-            certain = replace(outcome, method=PLAIN, estimate=float(margin >= 0), variance=0.0)
-            return cls(target.plain.estimate(design, margin), replace(certain, warnings=()), False, None)
-        if stop is None and (bound := target.bound(run.state)) is not None:
-            return cls(Estimate(design, bound, 1.0), outcome, True, None)
+        if isinstance(target, CappedProbability):  # a run given data may stop within its evidence
+            if run.is_over and target.plain and (margin := target.plain_margin(run.state)) is not None:
+                certain = replace(outcome, method=PLAIN, estimate=float(margin >= 0), variance=0.0)
+                return cls(target.plain.estimate(design, margin), replace(certain, warnings=()), False, None)
+            if stop is None and (bound := target.bound(run.state)) is not None:
+                return cls(Estimate(design, bound, 1.0), outcome, True, None)
         error = np.sqrt(outcome.variance) / outcome.estimate if outcome.estimate else 1.0
         return cls(Estimate(design, float(outcome.estimate), float(error)), outcome, False, stop)
 

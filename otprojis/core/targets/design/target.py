@@ -9,7 +9,7 @@ from ...batch import Calls
 from ...engine.run import Decision
 from ..shared import InnerRun
 from .candidate import Candidate, Checks, propose
-from .check import CappedProbability, Check, training_rows
+from .check import Check, target_of, training_rows
 from .joint import Evaluations
 from .judging import Ending, bracketed, deficits, finding
 from .problem import DesignProblem
@@ -186,7 +186,7 @@ def _with_runs(search: Search) -> Search:
     design, subjects = search.problem.at(len(search.checks), search.region.centre)
     first = search.problem.seed + len(search.checks) * len(subjects)
     runs = tuple(
-        InnerRun(subject, CappedProbability(each.constraint.probability, each.plain), seed)
+        InnerRun(subject, target_of(subject, each.constraint.probability, each.plain), seed)
         for seed, (subject, each) in enumerate(zip(subjects, search.evaluations, strict=True), first + 1)
     )
     candidate = search.candidate
