@@ -13,7 +13,7 @@ from ..batch import Batch, Calls, Draw
 from ..chains import FIRST_STEP, walk
 from ..weights import resample
 from .state import State
-from .suspects import is_missed, is_unexplained, probing_index, suspects
+from .suspects import is_missed, is_new, probing_index, suspects
 
 _SLACK = 1.1  # an index this much larger than was probed for doubles the chance of a miss
 _BUDGET_SHARE = 0.4  # of the calls left, at most, for the last probes
@@ -122,8 +122,7 @@ def _descended(state: State, rng: Rng) -> Calls[tuple[State, Array]]:
     rows, points, level = suspects(state), state.history.points, state.target.failure_margin(state)
     nearest = rows[np.argsort(np.linalg.norm(points[rows], axis=1))]
     starts = points[list(dict.fromkeys(np.column_stack([rows, nearest]).ravel()))[:_STARTS]]
-    is_new = partial(is_unexplained, state, rows)
-    found, tried = yield from descend(starts, level, probing_index(state), is_new, rng)
+    found, tried = yield from descend(starts, level, probing_index(state), partial(is_new, state), rng)
     if len(found) and not state.is_accurate:
         # A descent seeks out the rare corners of a known mode too. Markov chains soon leave those.
         seeds = found[resample(np.ones(len(found)), _SETTLING_CHAINS, rng)]
