@@ -65,4 +65,4 @@ __all__ = [
     "problems",
 ]
 
-__version__ = "1.1.0"
+__version__ = "1.2.0.dev0"
