@@ -13,6 +13,7 @@ import otprojis
 from otprojis.results.progress import ProgressBar
 
 GRAPHS = [name for name in dir(otprojis.ProbabilityResult) if name.startswith("draw")]
+GRAPHS.remove("drawUpdatedInputs")  # which needs observations
 
 
 @pytest.fixture(scope="module")
