@@ -23,6 +23,8 @@ from .evaluations import named_sample
 from .frames import told_rows
 from .settings import Settings
 
+_logger = logging.getLogger("otprojis")
+
 
 class AskAndTell:
     _settings: Settings
@@ -56,6 +58,8 @@ class AskAndTell:
         """
         if path is not None and _checked_path(path).resolve() == self._checkpoint_path():
             raise ValueError(f"{path} is the checkpoint: write the points to another file.")
+        if path is not None and self._settings.checkpoint is None and not self._own_checkpoint:
+            _logger.warning(_NO_CHECKPOINT)
         runs, is_waiting = self._advance()
         rows = runs.missing if is_waiting else runs.missing[:0]
         if path is not None:
@@ -157,6 +161,10 @@ class AskAndTell:
                 self._settings.checkpoint = None
 
 
+_NO_CHECKPOINT = (
+    "This study has no checkpoint, so only this process can be told its results. To go on from another, call "
+    "setCheckpoint and then ask again."
+)
 _NOTHING_ASKED = "No point was asked: call ask() first. In a new process, set the checkpoint that it had."
 
 
@@ -189,4 +197,4 @@ def _spare_results(path: Path, runs: SolverRuns) -> None:
             return
     names = (path.with_name(f"{path.stem}-untold-{number}{path.suffix}") for number in count(1))
     path.rename(spare := next(name for name in names if not name.exists()))
-    logging.getLogger("otprojis").warning("%s held results that were never told, and is now %s.", path, spare)
+    _logger.warning("%s held results that were never told, and is now %s.", path, spare)

@@ -54,6 +54,7 @@ class Updated:
     """The input law given the observations."""
 
     names: tuple[str, ...]  # of the observations
+    statements: tuple[str, ...]  # their data, in words
     log_evidence: float
     error: float  # of the evidence, relative
     points: Array  # (n, d), draws of the posterior in the standard space

@@ -1,8 +1,9 @@
 """The user's event, or random vector, as a condition on outputs of standard normal points."""
 
 import itertools
+import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -152,3 +153,13 @@ class LimitState:
         """With a pipeline that also gives the rest of the response."""
         extras = tuple(dict.fromkeys(self.response.untested(self.pipeline) + self.pipeline.extras))
         return replace(self, pipeline=replace(self.pipeline, extras=extras))
+
+
+def in_words(condition: object, origins: Sequence[tuple[ot.Function | None, int]]) -> str:
+    """A condition, with the user's names for the outputs."""
+
+    def output(match: re.Match[str]) -> str:
+        function, index = origins[int(match[1])]
+        return match[0] if function is None else function.getOutputDescription()[index]
+
+    return re.sub(r"\by(\d+)", output, str(condition))

@@ -1,6 +1,5 @@
 """The user's study in words, which a saved result keeps for its report."""
 
-import re
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -8,11 +7,12 @@ import numpy as np
 import openturns as ot
 
 from ..core.arrays import Array
+from ..core.outcome import Updated
 from ..model.inputs.classes import REFUSALS, class_name, unwrapped
 from ..model.inputs.recipes import recipe_of
 from ..model.inputs.transform import InputTransform
 from ..model.introspection import implementation
-from ..model.limit_state import LimitState
+from ..model.limit_state import LimitState, in_words
 from ..model.python_models import shared_python_models
 from . import text
 from .run import UNNAMED
@@ -62,18 +62,17 @@ def describe_law(transform: InputTransform) -> LawDescription:
 
 def describe_question(limit_state: LimitState) -> dict[str, str]:
     """The event's condition on the outputs, and the models that give those."""
-
-    def output(match: re.Match[str]) -> str:
-        function, index = limit_state.origins[int(match[1])]
-        return match[0] if function is None else function.getOutputDescription()[index]
-
     rows = {"output": limit_state.output_name}
     if limit_state.condition is not None:
-        rows = {"event": re.sub(r"\by(\d+)", output, _cut(str(limit_state.condition)))}
+        rows = {"event": _cut(in_words(limit_state.condition, limit_state.origins))}
     functions = [function for function, _ in limit_state.origins[:_MOST_MODELS] if function is not None]
     if models := "; ".join(dict.fromkeys(map(_model, functions))):
         rows["model"] = _cut(models)
     return rows
+
+
+def describe_observations(updated: Updated | None) -> dict[str, str]:
+    return dict(zip(updated.names, map(_cut, updated.statements), strict=True)) if updated else {}
 
 
 def _model(function: ot.Function) -> str:

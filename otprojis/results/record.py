@@ -14,7 +14,7 @@ from ..core.outcome import Outcome
 from ..core.weighted import Weighted, select, shares
 from ..model.limit_state import LimitState, Threshold
 from .accuracy import accuracy_warnings
-from .descriptions import describe_question
+from .descriptions import describe_observations, describe_question
 from .figures import NOT_A_RUN, LiveFigures, SavedFigures
 from .inputs import LiveInputs, SavedInputs
 from .parts import Parts
@@ -45,7 +45,7 @@ class Record:
         name, threshold, question = (
             limit_state.output_name,
             limit_state.threshold,
-            describe_question(limit_state),
+            describe_question(limit_state) | describe_observations(updated),
         )
         record = cls(outcome, summary, inputs, name, threshold, parts, question=question)
         if updated is None:

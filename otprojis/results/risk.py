@@ -126,8 +126,15 @@ def _as_record(
         crashed_mass=0.0,
     )
     sensitivity = Sensitivity([], np.empty(0), np.empty(0), [])
-    inputs = SavedInputs(names, first.inputs.constant, np.empty((0, len(names))), sensitivity, None, None)
-    question = {"event": "that of the fragility curve", "intensity": str(law)}
+    is_fixed = all(each.inputs.description == first.inputs.description for each in record.estimates)
+    description = first.inputs.description if is_fixed else None
+    inputs = SavedInputs(
+        names, first.inputs.constant, np.empty((0, len(names))), sensitivity, None, description
+    )
+    question = {
+        f"{key} at the intensity {record.intensities[0]:g}": row for key, row in first.question.items()
+    }
+    question["distribution of the intensity"] = str(law)
     return Record(
         outcome,
         record.summary,

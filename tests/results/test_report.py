@@ -133,3 +133,31 @@ def test_any_text_stays_text(text):
 
     assert parsed(text).tags == parsed("plain").tags
     assert parsed(f"[{text}]").text.count(f"[{text}]") == 7
+
+
+def test_it_states_the_observations(tmp_path):
+    model = ot.PythonFunction(2, 2, lambda x: [x[0] + x[1], x[0]])
+    model.setOutputDescription(["load", "strain"])
+    outputs = ot.CompositeRandomVector(model, ot.RandomVector(ot.Normal(2)))
+    algo = otprojis.ProjectedCrossEntropy(ot.ThresholdEvent(outputs.getMarginal(0), ot.Greater(), 4.0))
+    strain = outputs.getMarginal(1)
+    algo.setObservations(
+        [
+            otprojis.Measurement(strain, [0.75], ot.Normal(0, 0.4)),
+            ot.ThresholdEvent(strain, ot.Less(), 2.125),
+            otprojis.Observation(strain, ot.SymbolicFunction("s", "exp(-s^2 / 9)")),
+        ]
+    )
+    algo.run()
+    text = written(algo.getResult(), tmp_path).text
+    assert all(fact in text for fact in ("[0.75]", "sigma = 0.4", "strain < 2.125", "exp(-s^2 / 9)"))
+
+
+def test_that_of_a_risk_has_the_inputs_and_the_event(tmp_path):
+    vector = ot.CompositeRandomVector(ot.SymbolicFunction("x", "x"), ot.RandomVector(ot.Normal(0, 1.25)))
+    algo = otprojis.ProjectedFragility(lambda at: ot.ThresholdEvent(vector, ot.Greater(), at), [2.5, 3, 4])
+    algo.run()
+    text = written(risk := algo.getResult().computeRisk(ot.Uniform(2.5, 4)), tmp_path).text
+    assert "sigma = 1.25" in text and "> 2.5" in text and "Uniform" in text
+    with pytest.raises(ValueError, match="HTML"):
+        risk.writeReport(tmp_path / "risk.PDF")

@@ -10,6 +10,7 @@ from ...core.arrays import Array, Indices
 from ...core.targets.updating.likelihood import Factor, Measured
 from ..events.vectors import is_random_vector
 from ..inputs.classes import REFUSALS
+from ..python_models import shared_python_models
 
 _LOG_TINY = -1e300  # OpenTURNS gives the lowest number for the log of 0
 _TESTS = np.outer([0.01, 0.3, 1, 3, 100], [1, -1]).reshape(-1, 1)  # values that tell two likelihoods apart
@@ -64,6 +65,10 @@ class Observation:
 
     def _factor(self, name: str, columns: Indices) -> Factor:
         return Factor(name=name, log_likelihood=self._log_likelihood, columns=columns)
+
+    def _statement(self) -> str:
+        with shared_python_models():
+            return f"likelihood {self._likelihood.getEvaluation()}"
 
     def _fingerprint(self) -> str:
         return str(self._log_likelihood(_TESTS + np.arange(self._vector.getDimension())).round(6).tolist())
@@ -144,6 +149,9 @@ class Measurement(Observation):
             centres=self._values - middle,
             whitening=whitening,
         )
+
+    def _statement(self) -> str:
+        return f"values {self._values.tolist()}, with the error {self._error}"
 
     def _fingerprint(self) -> str:
         return f"{self._values.tolist()} {self._error!r}"

@@ -21,7 +21,7 @@ from ..events.vectors import is_random_vector
 from ..inputs.roots import law_of
 from ..inputs.transform import InputTransform
 from ..introspection import implementation, look_into
-from ..limit_state import LimitState
+from ..limit_state import LimitState, in_words
 from ..python_models import shared_python_models
 from .kinds import Observation
 
@@ -133,7 +133,8 @@ def _read(reader: EventReader, observation: Any, name: str) -> tuple[Factor, str
         function = reader.function(vector)
         source = reader.vector(function).source if vector.isComposite() else Source()
         columns = [reader.builder.output(source, index) for index in range(vector.getDimension())]
-        return observation._factor(name, np.array(columns)), observation._fingerprint()
+        factor = observation._factor(name, np.array(columns))
+        return replace(factor, statement=observation._statement()), observation._fingerprint()
     parts = Comparisons.of(condition := reader.read(observation))
     tested, firsts, places = np.unique(parts.columns, return_index=True, return_inverse=True)
 
@@ -142,6 +143,7 @@ def _read(reader: EventReader, observation: Any, name: str) -> tuple[Factor, str
 
     return Occurred(
         name=name,
+        statement=in_words(condition, list(reader.origins.values())),
         log_likelihood=lambda values: np.where(parts.logic.combine(margins(values)) >= 0, 0.0, -np.inf),
         columns=tested,
         centres=parts.thresholds[firsts],

@@ -38,6 +38,8 @@ class Reportable:
         UserWarning
             If matplotlib is not installed. The report then has everything but its graphs.
         """
+        if str(path).lower().endswith(".pdf"):
+            raise ValueError("A report is an HTML file: give it that suffix, and print it from a browser.")
         title = self._title() if self.getName() in ("", UNNAMED) else f"{self.getName()}: {self._title()}"
         sections = [
             Section("Result", [self._table()]),

@@ -54,7 +54,7 @@ def convergence(record: Record, quantity: str = "probability", ceiling: float = 
 
 def _inputs(record: Record) -> Iterator[Block]:
     if (law := record.inputs.description) is None:
-        yield f"This result was saved without the distribution of: {text.some(record.inputs.names)}."
+        yield f"This result does not hold the distribution of: {text.some(record.inputs.names)}."
         return
     yield Table(law.rows, ("input", "distribution", "mean", "standard deviation"))
     if law.dependence:

@@ -257,3 +257,10 @@ def test_ctrl_c_does_not_pass_for_the_end_of_the_study():
 def test_bad_names(inputs, outputs, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         ExternalModel(inputs, outputs)
+
+
+def test_a_table_with_no_checkpoint_is_warned_of_once(tmp_path, caplog):
+    algo = plain(external())
+    algo.ask(tmp_path / "points.csv")
+    algo.ask(tmp_path / "points.csv")
+    assert caplog.text.count("no checkpoint") == 1

@@ -92,9 +92,10 @@ def no_failure(likelihood: Likelihood) -> str:
 def given_data(outcome: Outcome, posterior: Posterior | None, likelihood: Likelihood, rng: Rng) -> Outcome:
     """With the error of the evidence, and without the real failure points that the data exclude."""
     names = tuple(factor.name for factor in likelihood.factors)
+    statements = tuple(factor.statement for factor in likelihood.factors)
     if posterior is None:
         none = outcome.directions[:0]
-        return replace(outcome, updated=Updated(names, np.nan, np.inf, none, none))
+        return replace(outcome, updated=Updated(names, statements, np.nan, np.inf, none, none))
     warnings = posterior.warnings + outcome.warnings
     if posterior.conflicts:
         conflict = (
@@ -117,7 +118,9 @@ def given_data(outcome: Outcome, posterior: Posterior | None, likelihood: Likeli
         warnings=warnings,
         convergence=np.column_stack([calls, estimates, variances + square * estimates**2]),
         tail_errors=np.column_stack([levels, np.sqrt(errors**2 + square)]),
-        updated=Updated(names, posterior.log_evidence, posterior.error, points, pool.proposal.law.directions),
+        updated=Updated(
+            names, statements, posterior.log_evidence, posterior.error, points, pool.proposal.law.directions
+        ),
     )
 
 

@@ -22,6 +22,7 @@ class Factor:
     """One observation of m values."""
 
     name: str
+    statement: str = ""  # the data, in words for a report
     log_likelihood: Callable[[Array], Array]  # of values (n, m); NaN where it is negative or undefined
     columns: Indices  # of `Batch.observed`; none if the values are `known`
     known: Callable[[Array], Array] | None = None  # the values at standard points, if they cost no call
