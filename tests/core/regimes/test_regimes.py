@@ -66,8 +66,9 @@ def traced(residual, outlier, reference=0.0, seed=0):
     return drive(trace(tracer, outlier, True), evaluate)
 
 
-def test_a_band_is_traced_to_both_its_ends():
-    cause = traced(lambda u: 2.0 * (np.abs(u[:, 3] - 3) < 0.5), np.full(8, 3.1))
+@pytest.mark.parametrize("reference", [0.0, 4.0])
+def test_a_band_is_traced_to_both_its_ends(reference):
+    cause = traced(lambda u: 2.0 * (np.abs(u[:, 3] - 3) < 0.5), np.full(8, 3.1), reference)
     assert isinstance(cause, Boxed) and cause.box.inputs.tolist() == [3]
     assert [*cause.box.lows, *cause.box.highs] == pytest.approx([2.5, 3.5], abs=0.02)
 

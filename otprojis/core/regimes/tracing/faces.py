@@ -48,7 +48,7 @@ def by_jump(tracer: Tracer, pair: Array) -> Calls[Cause | None]:
     others = np.flatnonzero(~tracer.stepped & (gap[0] == 0))
     if len(tilting := (yield from active(others, tilt))):
         return (yield from tangent_plane(tracer, centre, np.append(tilting, column), size))
-    box, point = yield from _interval(tracer, column, centre)
+    box, point = yield from _interval(tracer, column, centre, pair[1, column] - pair[0, column])
     rest = np.flatnonzero(gap[0] == 0).tolist()
     for other in (yield from minimal(rest, lambda kept: jumps(mixed(tracer.median, centre, kept)))):
         box &= yield from _side(tracer, other, centre, jump_at)
@@ -70,12 +70,19 @@ def _crossing(tracer: Tracer, pair: Array, values: Array) -> Calls[tuple[int, Ar
     return int(columns[0]), start
 
 
-def _interval(tracer: Tracer, column: int, centre: Array) -> Calls[tuple[Box, Array]]:
-    """The rarer side of a face, as far as a second jump; and a point inside."""
-    side, ends = np.sign(centre[column]), np.tile(centre, (2, 1))
-    ends[:, column] = centre[column] + side * 2 * _GAP, side * max(REACH, abs(centre[column]) + 1)
-    pair = yield from tracer.jump(ends, (yield from tracer.evaluate(ends, True)))
-    bounds = centre[column], side * np.inf if pair is None else pair[:, column].mean()
+def _interval(tracer: Tracer, column: int, centre: Array, heading: float) -> Calls[tuple[Box, Array]]:
+    """The rarer side of a face, as far as a second jump; and a point inside.
+
+    The outlier lies along `heading`. If that is toward the median, a band on its side comes first.
+    """
+    face, rarer = centre[column], np.sign(centre[column])
+    scans = [(-rarer, 0.0)] * bool(heading * rarer < 0) + [(rarer, rarer * max(REACH, abs(face) + 1))]
+    for side, end in scans:
+        ends = np.tile(centre, (2, 1))
+        ends[:, column] = face + side * 2 * _GAP, end
+        if (pair := (yield from tracer.jump(ends, (yield from tracer.evaluate(ends, True))))) is not None:
+            break
+    bounds = face, rarer * np.inf if pair is None else pair[:, column].mean()
     return Box.along(column, min(bounds), max(bounds), tracer.dimension), ends[0]
 
 
