@@ -21,6 +21,7 @@ from ..model.events.vectors import is_random_vector
 from ..model.limit_state import LimitState
 from ..model.observations.reading import observed_groups
 from ..results.probabilities import ProbabilitiesRecord, ProbabilitiesResult
+from ..results.run import UNNAMED
 from .base import Algorithm
 from .composite import CompositeStudy
 from .samples import InitialSample
@@ -146,7 +147,7 @@ class ProjectedProbabilities(Targeted, Algorithm):
     def _names(self) -> list[str]:
         """The user's, or else those of the outputs, with a number where two are alike."""
         names = [
-            state.output_name if event.getName() == "Unnamed" else event.getName()
+            state.output_name if event.getName() == UNNAMED else event.getName()
             for event, state in zip(self._events, self._states, strict=True)
         ]
         return [name if name and names.count(name) == 1 else f"{name} #{i}" for i, name in enumerate(names)]

@@ -170,11 +170,15 @@ class FragilityResult(CompositeResult, GivenData):
             return
         warnings.warn(f"At the intensity {place[0]:.6g} the curve {cause}.", DiagnosticWarning, stacklevel=3)
 
+    def _levels(self) -> list[tuple[float, ProbabilityResult]]:
+        """The distinct intensities given, rising, with their results."""
+        return sorted(dict(zip(self._record.intensities, self._results, strict=True)).items())
+
     def _title(self) -> str:
         return "Fragility curve"
 
     def _rows(self) -> list[tuple[str, str]]:
-        pairs = sorted(dict(zip(self._record.intensities, self._results, strict=True)).items())
+        pairs = self._levels()
         rows = [
             (f"at {t:.6g}", in_one_line(each) + ", NOT TRUSTED" * (not each.isTrusted())) for t, each in pairs
         ]
@@ -189,7 +193,7 @@ class FragilityResult(CompositeResult, GivenData):
     def _sections(self) -> Iterator[Section]:
         yield Section("Curve", [self.draw(logScale=False), self.draw(logScale=True)])
         yield from self._data_sections()
-        pairs = sorted(dict(zip(self._record.intensities, self._results, strict=True)).items())
+        pairs = self._levels()
         for intensity, result in (pairs[0], pairs[-1]):
             blocks = [Table(result._rows()), *sections.study(result._record), *sections.failure(result)]
             yield Section(f"At the intensity {intensity:.6g}", blocks)

@@ -6,13 +6,13 @@ from scipy import special
 from ..arrays import Array, Indices, Rng
 from ..classifier import Classifier
 from ..discrete import Discrete
+from ..regimes.residuals import TOLERANCE
 
 _TAIL_SHARE = 1e-3  # of the probability: what may lie beyond the value that an input is moved to
 _STATE_SHARE = 1e-2  # likewise, the probability from which a state is visited
 _TOGETHER = 3  # points with all rare states: an effect may vanish at one
 _STATES_PER_POINT = 1.5  # on average, where no input has so many states that it needs more points
 _MOVES = np.linspace(-3, 3, 25)  # of one input, among which a peak is sought
-_PROMINENCE = 0.35  # of the scaled margin, by which it must fall on both sides
 
 
 def state_visits(reference: Array, discrete: tuple[Discrete, ...], probability: float, rng: Rng) -> Array:
@@ -65,7 +65,7 @@ def peak_moves(reference: Array, inputs: Indices, classifier: Classifier) -> Arr
         line = reference + np.outer(_MOVES, np.eye(1, len(reference), column))
         margins = classifier.predict(classifier.coordinates(line))[0]
         peak = margins.argmax()
-        if margins[peak] - max(margins[: peak + 1].min(), margins[peak:].min()) > _PROMINENCE:
+        if margins[peak] - max(margins[: peak + 1].min(), margins[peak:].min()) > TOLERANCE:
             found.append(line[[peak - 1, peak + 1]])
     return np.vstack(found)
 

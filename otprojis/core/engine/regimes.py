@@ -36,10 +36,9 @@ def with_regime(state: State, cause: Boxed | Oblique, owner: int, rng: Rng) -> C
     if isinstance(gate := regime.gate, Box):
         points = gate.box(state.dimension).map(points)
     else:
+        assert isinstance(cause, Oblique)
         normal = gate.normal(state.dimension)
-        depth = (
-            _DEPTH if (across := getattr(cause, "across", None)) is None else min(_DEPTH, across @ normal / 3)
-        )
+        depth = _DEPTH if cause.across is None else min(_DEPTH, float(cause.across @ normal) / 3)
         points += np.outer((cause.point - points) @ normal + depth, normal)
     beside, first = cause.point + _JITTER * (points[: _SURE - 1] - cause.point), len(state.history)
     state = with_explained(state, [], [(yield Draw("probe", np.vstack([cause.point, beside, points])))])

@@ -80,7 +80,7 @@ def _interval(tracer: Tracer, column: int, centre: Array, heading: float) -> Cal
     for side, end in scans:
         ends = np.tile(centre, (2, 1))
         ends[:, column] = face + side * 2 * _GAP, end
-        if (pair := (yield from tracer.jump(ends, (yield from tracer.evaluate(ends, True))))) is not None:
+        if (pair := (yield from tracer.jump_between(ends, train=True))) is not None:
             break
     bounds = face, rarer * np.inf if pair is None else pair[:, column].mean()
     return Box.along(column, min(bounds), max(bounds), tracer.dimension), ends[0]

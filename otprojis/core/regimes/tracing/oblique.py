@@ -24,7 +24,7 @@ def tangent_plane(tracer: Tracer, centre: Array, inputs: Indices, size: float) -
         found, normal = tangent
         start = mixed(centre, 0 * centre, inputs)
         ends = np.array([start, start + (centre @ normal + _CURVED) * normal])
-        if (pair := (yield from tracer.jump(ends, (yield from tracer.evaluate(ends))))) is None:
+        if (pair := (yield from tracer.jump_between(ends))) is None:
             break
         centre, shift = pair.mean(axis=0), pair.mean(axis=0) - centre
         found = found.moved(shift)
@@ -33,7 +33,7 @@ def tangent_plane(tracer: Tracer, centre: Array, inputs: Indices, size: float) -
     if found is None:
         return None
     ends = centre + np.outer([NUDGE / 3, max(REACH - centre @ normal, 1)], normal)
-    pair = yield from tracer.jump(ends, (yield from tracer.evaluate(ends)))
+    pair = yield from tracer.jump_between(ends)
     return found if pair is None else replace(found, across=pair.mean(axis=0) - centre)
 
 

@@ -9,7 +9,7 @@ from ...surrogates.training import FEW_INPUTS
 from ..group_testing import FEW, active
 from ..residuals import TOLERANCE
 from .causes import Boxed, Cause, Failure
-from .tracer import NUDGE, REACH, Tracer, mixed
+from .tracer import LEAST_JUMP, NUDGE, REACH, Tracer, mixed
 
 _SCAN = 12  # points along an input that changes the output smoothly
 _COMMON = 0.35  # the probability of an interval that is the input's ordinary effect
@@ -56,7 +56,7 @@ def finds_nothing(tracer: Tracer, point: Array, is_rise: bool) -> Calls[bool]:
         return False
     along, alone = np.split(residuals - residuals[0], [SEGMENT])
     rises, rise = np.diff(along), along[-1]
-    is_smooth = np.abs(rises - np.median(rises)).max() < 0.8 * TOLERANCE and -_STEEP < rise < _LARGE
+    is_smooth = np.abs(rises - np.median(rises)).max() < LEAST_JUMP and -_STEEP < rise < _LARGE
     return bool(is_smooth and (rise < TOLERANCE or (is_rise and alone.max() < _SHARE * rise)))
 
 

@@ -13,6 +13,7 @@ from .causes import Edge
 SECTIONS = 4  # of a segment into quarters, which place a jump to a 256th of it
 NUDGE = 0.3  # of the other inputs, which visibly moves an oblique boundary
 REACH = 5.5  # how far an input is scanned for the other end of a regime
+LEAST_JUMP = 0.8 * TOLERANCE  # of the residual between neighbours, beyond its trend
 _QUARTERS = np.array([[0.25], [0.5], [0.75]])
 _KEPT = 0.55  # of a jump's size from one section to the next; a smooth rise keeps a quarter or less
 _SUDDEN = 4.0  # times the usual change between neighbours, that a jump has in the output's own unit
@@ -40,9 +41,13 @@ class Tracer:
         self.batches += [batch] * train
         return self._read(batch)
 
+    def jump_between(self, ends: Array, train: bool = False) -> Calls[Array | None]:
+        """As `jump`, for ends that are not evaluated yet."""
+        return (yield from self.jump(ends, (yield from self.evaluate(ends, train))))
+
     def jump(self, ends: Array, readings: Array) -> Calls[Array | None]:
         """Two close points of the segment with a jump between them; None if it has none."""
-        least = 0.8 * TOLERANCE
+        least = LEAST_JUMP
         for section in range(SECTIONS):
             inner = ends[0] + _QUARTERS * (ends[1] - ends[0])
             points = np.vstack([ends[0], inner, ends[1]])
